@@ -13,6 +13,7 @@ import numpy as np
 
 from mc.graph import EDGES, Explorer
 from mc.reach import Reach
+from mc.replay import EVER
 from mc.white import FAST_ABOVE
 from sysmodel.compile.kernel import Floats, Longs
 from sysmodel.compile.machine import ALIVE
@@ -52,7 +53,7 @@ def steer(explorer: Explorer, worth: Floats | None = None, unknown: float = 1.0,
     deaths = ((causes != ALIVE) & ~pruned & (True if worth is None else worth[causes] > 0)).astype(np.float64)
     tilt, values = 2.0 / explorer.mission, reach.solve(deaths, 2.0 / explorer.mission)
     trial = 1.5 * tilt
-    for _ in range(8 * tuned):
+    for _ in range(8 * (tuned and explorer.mission < EVER)):
         tried = reach.solve(deaths, trial)
         if not at_start(tried) > 0:
             break

@@ -9,7 +9,8 @@ import numpy as np
 
 from mc import estimator, running, watching
 from mc.estimator import Subject
-from mc.graph import Explorer, Graph
+from mc.graph import Explorer
+from mc.hubs import most_visited, widen
 from mc.methods import Goal
 from mc.ratios import Figure, quotient, total
 from mc.reach import Reach
@@ -20,15 +21,14 @@ from mc.survey import survey
 from mc.watching import CYCLE_WORTH, DOWN_TIME, FAILURE, HUB, REWARD, TIME
 from sysmodel import measures
 from sysmodel.clocks import exponential
-from sysmodel.compile.kernel import Flags, Floats, Longs, kernel
+from sysmodel.compile.kernel import Flags, Longs
 from sysmodel.compile.machine import ALIVE
 from sysmodel.compile.states import state_at
 from sysmodel.errors import LimitError, Location, ModelError, Notice
 from sysmodel.glances import GLANCE, earning
-from sysmodel.interpreter import Interpreter
-from sysmodel.rules import VANISHING, RuleModel
+from sysmodel.rules import RuleModel
 
-_SURVEYED, _WALK, _HUBS = 20_000, 1_000_000, 20
+_SURVEYED = 20_000
 _METHODS = ("auto", "guided", "learned")  # for every measure but unreliability
 _UNIT = 1e-150  # keeps a mean life among the probabilities that a tally expects
 _STILL = 1e25 * GLANCE  # a state that is left more slowly has no exit but the glance
@@ -79,35 +79,6 @@ def explored(subject: Subject, model: RuleModel, mission: float) -> Explorer:
     explorer = Explorer(subject.compile(exponential(model)), mission)
     subject.crew.run(lambda: explorer.grow(_SURVEYED))
     return explorer
-
-
-@kernel
-def _walk(graph: Graph, start: int, uniforms: Floats, visits: Longs) -> None:
-    """Follow the embedded chain, and begin again wherever it ends."""
-    x = start
-    for u in uniforms:
-        if graph.first[x] == graph.last[x]:
-            x = start
-            continue
-        visits[x] += 1
-        edge, left = graph.first[x], u * graph.total[x]
-        while edge < graph.last[x] - 1 and left >= graph.steps[edge, 0]:
-            edge, left = edge + 1, left - graph.steps[edge, 0]
-        x = graph.target[edge]
-
-
-def _most_visited(model: RuleModel, explorer: Explorer, start: int) -> int | None:
-    """The hub, where no clock may be running. The seed is fixed, since any hub gives an unbiased answer."""
-    visits = np.zeros(explorer.size, np.int64)
-    _walk(explorer.graph, start, np.random.default_rng(0).random(_WALK), visits)
-    visits[explorer.graph.total[: explorer.size] > VANISHING] = 0
-    if not model.aged:
-        return int(visits.argmax()) if visits.any() else start
-    for x in np.argsort(-visits, kind="stable")[: min(_HUBS, np.count_nonzero(visits))].tolist():
-        exits = Interpreter(model, state_at(explorer.graph.table, x)[: model.width]).exits()
-        if not any(exit.rule.delay for exit in exits):
-            return int(x)
-    return None
 
 
 def _plain_life(subject: Subject) -> Outcome:
@@ -168,12 +139,13 @@ def _whole_life(subject: Subject) -> Outcome:
 def mean_life(subject: Subject, explorer: Explorer, counted: str = TIME) -> Outcome:
     """The time before the hub, plus the chance of reaching it times a cycle's length over its chance of failure."""
     model = subject.model
+    subject.crew.run(partial(widen, explorer))
     if len(_trapped(explorer, explorer.graph.cause[: explorer.size] != ALIVE)):
         return _endless(model, counted)
     alive = np.flatnonzero(explorer.graph.cause[: len(model.starts)] == ALIVE)
     if not len(alive):
         return _certain(0.0)
-    hub = _most_visited(model, explorer, int(max(alive, key=lambda i: model.starts[i].high)))
+    hub = most_visited(model, explorer, int(max(alive, key=lambda i: model.starts[i].high)))
     if hub is None:
         return _plain_life(subject) if counted == TIME else _whole_life(subject)
     direct = len(model.starts) == 1 and hub == 0 and model.starts[0].low == 1
@@ -183,25 +155,29 @@ def mean_life(subject: Subject, explorer: Explorer, counted: str = TIME) -> Outc
     if not direct:
         times.append(cycles.part(counted, from_hub=False))
         life = total(times[1], quotient(life, cycles.part(HUB, from_hub=False).inverse()))
-    endless = any(time.low > _ENDLESS for time in times)
-    if endless or cycles.outcomes[1].diagnostics.get("impossible"):
+    if any(time.low > _ENDLESS for time in times):
         return _endless(model, counted)
+    if cycles.outcomes[1].diagnostics.get("impossible"):
+        if not explorer.complete:  # the hub may lie in a trap that the survey did not finish
+            return _endless(model, counted)
+        raise LimitError(measures.TOO_LONG, Location(model.name))
     return life.outcome(cycles.outcomes, subject.options.rel_error, math.inf)
 
 
 def steady(subject: Subject, explorer: Explorer, counted: str = DOWN_TIME) -> Outcome:
     """The time down in a cycle, or its reward, over the cycle's length."""
+    subject.crew.run(partial(widen, explorer))
     graph, size = explorer.graph, explorer.size
     stuck = (graph.first[:size] < graph.last[:size]) & (graph.total[:size] < _STILL)
     if counted == DOWN_TIME and explorer.complete and not len(_trapped(explorer, stuck)):
         if any(cause.pruned for cause in subject.model.causes):
             raise ModelError("with prune states, this measure is not defined", Location(subject.model.name))
         return _certain(1.0)
-    hub, trapped = _most_visited(subject.model, explorer, 0), np.zeros(0, np.int64)
+    hub, trapped = most_visited(subject.model, explorer, 0), np.zeros(0, np.int64)
     for _ in range(100):
         if hub is None or graph.total[hub] < _STILL or not len(trapped := _trapped(explorer, np.arange(size) == hub)):
             break
-        hub = _most_visited(subject.model, explorer, int(trapped[-1]))
+        hub = most_visited(subject.model, explorer, int(trapped[-1]))
     message = "there is no one state that the model keeps returning to" + ", with no clock running" * subject.model.aged
     hint = f"Use exact, or --measure {measures.REWARD if counted == REWARD else measures.UNAVAILABILITY}."
     homeless = LimitError(message, Location(subject.model.name), hint)

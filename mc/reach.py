@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mc import relaxation
 from mc.graph import EDGES, Graph
 from sysmodel.compile.kernel import Flags, Floats, Ints, inline, kernel
 
 _DENSE = 96
 _EDGE_VISITS = 400_000_000
-_TILT_ERROR = 0.02  # sweeps end once the error is like a change in theta of this share
 
 
 class Components(NamedTuple):
@@ -50,8 +50,8 @@ class Reach:
         values = worth.astype(np.float64)
         if values.any():
             sweeps = max(_EDGE_VISITS // max(int(self._graph.counts[EDGES]), 1), 50)
-            dense = np.zeros((_DENSE, _DENSE + 2))
-            self.converged &= _solve(self._graph, self._components, values, tilt, dense, np.zeros(self._size), sweeps)
+            dense, terms = np.zeros((_DENSE, _DENSE + 2)), np.zeros((self._size, relaxation.COLUMNS))
+            self.converged &= _solve(self._graph, self._components, values, tilt, dense, terms, sweeps)
         return values
 
 
@@ -127,48 +127,13 @@ def _eliminate(graph: Graph, parts: Components, first: int, last: int, h: Floats
         h[parts.members[first + k]] = a[k, gain] / a[k, k]
 
 
-@inline
-def _relax(graph: Graph, x: int, h: Floats, tilt: float) -> float:
-    """Update one state, and return the change."""
-    total = 0.0
-    for edge in range(np.uint64(graph.first[x]), np.uint64(graph.last[x])):
-        total += graph.steps[edge, 0] * h[np.uint32(graph.target[edge])]
-    change: float = total / (graph.total[x] + tilt) - h[x]
-    h[x] += change
-    return change
-
-
-@inline
-def _iterate(graph: Graph, members: Ints, h: Floats, tilt: float, change: Floats, sweeps: int) -> bool:
-    """Symmetric Gauss-Seidel. When the changes shrink at a steady ratio, their remaining sum is added at once."""
-    before = ratio_before = 0.0
-    for _ in range(sweeps // 2):
-        for x in members[::-1]:
-            change[x] = _relax(graph, x, h, tilt)
-        progress, settled = 0.0, True
-        for x in members:
-            change[x] += _relax(graph, x, h, tilt)
-            if h[x] > 1e-305:
-                progress += change[x] / h[x]
-                settled &= abs(change[x]) <= h[x] * max(_TILT_ERROR * tilt / (graph.total[x] + tilt), 1e-12)
-        if settled:
-            return True
-        ratio = progress / before if before != 0 else 0.0
-        if 0.5 < ratio < 1 and abs(ratio - ratio_before) < 0.1 * (1 - ratio):
-            for x in members:
-                h[x] = min(max(h[x] + change[x] * ratio / (1 - ratio), h[x] / 2), 1.0)
-            progress = ratio = 0.0
-        before, ratio_before = progress, ratio
-    return False
-
-
 @kernel
-def _solve(graph: Graph, parts: Components, h: Floats, tilt: float, dense: Floats, change: Floats, sweeps: int) -> bool:
+def _solve(graph: Graph, parts: Components, h: Floats, tilt: float, dense: Floats, terms: Floats, sweeps: int) -> bool:
     first, converged = 0, True
     for last in parts.ends:
         x = parts.members[first]
         if last - first > _DENSE:
-            converged &= _iterate(graph, parts.members[first:last], h, tilt, change, sweeps)
+            converged &= relaxation.settle(graph, parts.label, parts.members[first:last], h, tilt, terms, sweeps)
         elif graph.first[x] < graph.last[x]:
             _eliminate(graph, parts, first, last, h, tilt, dense)
         first = last

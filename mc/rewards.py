@@ -51,6 +51,12 @@ def _by_shortfall(subject: Subject, measure: str, times: Sequence[float], full: 
     return {index: _mapped(outcome, full * spans[index], -1.0) for index, outcome in found.items()}
 
 
+def _judged(outcome: Outcome, wanted: float) -> Outcome:
+    """A shortfall's precision is not the reward's."""
+    short = "budget" if outcome.status == "converged" else outcome.status
+    return replace(outcome, status="converged" if outcome.rel_error <= wanted else short)
+
+
 def estimate(subject: Subject, measure: str, times: Sequence[float]) -> dict[int, Outcome]:
     """The model is one that `rewards.selected` gave."""
     model, crew, wanted = subject.model, subject.crew, subject.options.rel_error
@@ -74,7 +80,7 @@ def estimate(subject: Subject, measure: str, times: Sequence[float]) -> dict[int
             found = _by_shortfall(subject, measure, times, full)
         crew.resume(end)
         trusted = {i: own for i, own in found.items() if own.status in ("converged", "budget", "interrupted")}
-        found = {i: replace(own, status="converged") if own.rel_error <= wanted else own for i, own in trusted.items()}
+        found = {i: _judged(own, wanted) for i, own in trusted.items()}
         fixed = subject.options.replications is not None or crew.stopped
         found = {i: own for i, own in found.items() if own.status == "converged" or fixed}
     if 0 not in found:

@@ -20,3 +20,4 @@ TIMED = (UNRELIABILITY, UNAVAILABILITY, REWARD, ACCUMULATED)
 
 NEVER_FAILS = notice("infinite", "the system may never fail, so its mean time to failure is infinite")
 ENDLESS_REWARD = "the system may never fail, so its reward to failure is not defined"
+TOO_LONG = "failure is so rare that the answer is over 1e300"
