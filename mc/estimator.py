@@ -27,6 +27,10 @@ from sysmodel.rules import RuleModel
 _CROSS_CHECK_CONFIDENCE = 1 - 1e-4
 _PLAIN_COST = 3.0  # the root of how much more a plain path costs than a guided one
 _GOOD_ENOUGH = 1.5  # a pilot's coefficient of variation, below which more tuning costs more than it saves
+_DEATH_LASTS = notice(
+    "death-check",
+    "--death-check assumes that no fault leads from a dead state to a live one; if one does, this errs low",
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Subject:
     progress: Progress
     nearby: Mapping[str, RuleModel] = field(default_factory=dict)
     habits: dict[int, Habit] | None = None  # by stream: used if there is one, and else left for a neighbour
+    share: float = 1.0  # of the time that is left once the sampler is ready
 
 
 def _choose(subject: Subject, explorer: Explorer, guide: Guide, goal: Goal) -> Sampler:
@@ -117,6 +122,7 @@ def estimate(
     if not (sampler.plan.returns or sampler.binomial):
         check = Run(new_sampler("guided", explorer, guide, goal, options), options, running.CROSS_CHECK, crew, progress)
         check.extend(min(running.FEWEST_PATHS, options.replications or running.FEWEST_PATHS))
+    crew.keep(subject.share)
     wanted = np.array(fractions[:1] if sampler.simulated else fractions)
     served = running.within_reach(sampler.planning(fractions=wanted), options, crew, progress)
     sampler = sampler.planning(fractions=wanted[served])
@@ -124,6 +130,8 @@ def estimate(
     doubts = _disagreement(run.tally, check)
     if sampler.plan.returns and not guide.converged:
         doubts.append("the model's loops are too slow to settle, so paths may miss late failures")
+    if options.death_check > 1 and not (sampler.simulated or (sampler.plan.follows and explorer.complete)):
+        notices.append(_DEATH_LASTS)
     if sampler.binomial and model.has_recoveries:
         notices.append(notice("assumed-law", "plain simulation gives each recovery the gamma law with its moments"))
     outcomes = {}

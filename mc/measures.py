@@ -112,8 +112,8 @@ class _Cycles:
         goal = Goal(EVER, build, CYCLE_WORTH, GLANCE * self._longest if timed else 1.0)
         options = replace(self._options, point=self._options.point + (len(self.outcomes) << 32))
         crew.resume(self._end)
-        crew.keep(1 / (self._left - len(self.outcomes)))
-        outcome = reach(replace(self._subject, options=options), goal, surveyed=True)[0]
+        subject = replace(self._subject, options=options, share=1 / (self._left - len(self.outcomes)))
+        outcome = reach(subject, goal, surveyed=True)[0]
         if outcome.diagnostics.get("pruned"):
             raise ModelError("with prune states, this measure is not defined", Location(self._subject.model.name))
         self.outcomes.append(outcome)

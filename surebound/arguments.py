@@ -6,9 +6,11 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from mc.options import METHODS, Options
+from mc.options import METHODS, STATIC_METHODS, Options
 from sysmodel.errors import ModelError, suggest
-from sysmodel.measures import MTTF, PROBABILITIES
+from sysmodel.measures import MTTF, PERFORMANCE, PROBABILITIES
+from sysmodel.petri.observing import Watch
+from sysmodel.readers.formats import names_in
 
 _MOST_WORKERS = 1024
 _LONGEST_DEATH_CHECK = 10_000
@@ -56,6 +58,15 @@ def target(value: Any, measure: str) -> float | None:
     if value is not None and measure not in (*PROBABILITIES, MTTF):
         raise ModelError(f"--target is for probabilities and MTTF, not {measure}")
     return None if value is None else between("target", value, 0, math.inf if measure == MTTF else 1)
+
+
+def watching(measure: str, method: str, warmup: Any = None, observe: Any = None) -> Watch:
+    if measure != PERFORMANCE and (warmup is not None or observe is not None):
+        raise ModelError("--warmup and --observe go with --measure performance")
+    if measure == PERFORMANCE and method not in STATIC_METHODS:
+        raise ModelError("--measure performance takes no --method")
+    start = None if warmup is None else 0.0 if warmup == 0 else between("warmup", warmup, 0)
+    return Watch(start, None if observe is None else names_in(observe))
 
 
 def nodes(value: Any) -> int:

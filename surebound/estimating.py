@@ -11,8 +11,8 @@ from surebound import arguments
 from surebound.models import Case, ModelLike, PathLike, Reading, Settings, Times, by_model, cases, source_of
 from surebound.results import Estimate, Interval, Results, against
 from surebound.solving import DEFAULT_SECONDS, Job, Progress
-from sysmodel.errors import ModelError
-from sysmodel.measures import MTTF, PERFORMANCE, PROBABILITIES
+from sysmodel.errors import ModelError, notice
+from sysmodel.measures import MTTF, PERFORMANCE, PROBABILITIES, STEADY, STEADY_REWARD
 from sysmodel.rules import RuleModel
 
 if TYPE_CHECKING:
@@ -21,7 +21,10 @@ if TYPE_CHECKING:
     from mc.running import Outcome
     from sysmodel.compile.crew import Crew
 
-_NOT_FOR_SWEEP = ("elasticities", "warmup", "observe", "reading", "sweep")
+_NOT_FOR_SWEEP = ("elasticities", "watch", "reading", "sweep")
+_LONG_CYCLES = notice(
+    "no-time", "the time ran out before sampling began; in a large model, ask for the measure at a long --time instead"
+)
 Reread = Callable[[dict[str, Any]], Sequence[Case]] | None
 Habits: TypeAlias = "dict[int, Habit] | None"
 
@@ -58,15 +61,15 @@ def estimate(
     With `out`, the work is kept in that study file, and the same call again resumes it.
     docs/commands.md describes every option.
     """
-    if measure != PERFORMANCE and (warmup is not None or observe is not None):
-        raise ModelError("--warmup and --observe go with --measure performance")
-    if measure == PERFORMANCE and (out or scheduler or elasticities or method not in STATIC_METHODS):
-        raise ModelError("--measure performance takes no --out, --scheduler, --elasticities or --method")
+    watch = arguments.watching(measure, method, warmup, observe)
+    if measure == PERFORMANCE and (elasticities or (scheduler and out is None)):
+        raise ModelError("--measure performance takes no --elasticities, and --scheduler only in a study")
     if out is not None:
         if elasticities:
             raise ModelError("--elasticities cannot be kept in a study; leave out --out")
         from surebound.sweeping import sweep
 
+        observe = watch.observe
         passed = {name: value for name, value in locals().items() if name not in _NOT_FOR_SWEEP}
         return cast(Results[Estimate], replace(sweep(**passed, **reading), command="estimate"))
     options = arguments.sampling(seed, method, rel_error, replications, confidence, bias, death_check)
@@ -82,12 +85,7 @@ def estimate(
         default_seconds=DEFAULT_SECONDS if replications is None else math.inf,
         progress=progress,
     )
-    if measure == PERFORMANCE:
-        from surebound.performing import Performance
-
-        net = Performance(source, time, set, warmup, observe)
-        return job.run(net.cases, lambda i, case, crew: [net.estimate(job, case, replace(options, point=i), crew)])
-    listed = cases(source, time, set, measure, as_rules=method not in STATIC_METHODS)
+    listed = cases(source, time, set, measure, as_rules=method not in STATIC_METHODS, watch=watch)
     groups = [[case] for case in listed] if elasticities or target is not None else by_model(listed)
 
     def reread(case: Case, changes: dict[str, Any]) -> list[Case]:
@@ -110,6 +108,10 @@ def _sample(
 ) -> "dict[int, Outcome]":
     from surebound.nearby import nearby, nudged
 
+    if (observed := group[0].observed) is not None:
+        from mc.events.estimator import estimate as simulate
+
+        return {0: simulate(observed, group[0].moment, options, crew, job.progress)}
     model, measure = group[0].model, group[0].measure
     if isinstance(model, RuleModel):
         from mc import measures
@@ -143,7 +145,8 @@ def estimate_cases(
             crew.checkpoint()
             outcomes = _sample(job, [group[i] for i in left], options, crew, reread, habits)
         except Stopped:
-            nothing = Outcome(options.method, crew.reason or "budget")
+            advice = [_LONG_CYCLES] * (crew.reason != "interrupted" and group[0].measure in (STEADY, STEADY_REWARD))
+            nothing = Outcome(options.method, crew.reason or "budget", notices=advice)
             outcomes = dict.fromkeys(range(len(left)), nothing)
         for place, outcome in outcomes.items():
             job.warn(outcome.notices)

@@ -13,6 +13,7 @@ from sysmodel import measures
 from sysmodel.builder import ModelBuilder
 from sysmodel.errors import Location, ModelError, Notice, notice
 from sysmodel.petri.net import PetriNet
+from sysmodel.petri.observing import Observed, Watch
 from sysmodel.readers.formats import (
     DesignSource,
     Rewarded,
@@ -129,6 +130,7 @@ class Case:
 
     A System stays one only if the measure follows from its components' chances at single moments.
     `coupled` is the system with dependencies behind a rule model, if the measure follows from those of its sets.
+    `observed` is the timed net whose performance is asked for.
     """
 
     source: "RuleModel | System | Callable[[], RuleModel]"
@@ -137,6 +139,7 @@ class Case:
     parameters: dict[str, Any]
     notices: tuple[Notice, ...] = ()
     coupled: "Coupled | None" = None
+    observed: Observed | None = None
 
     @property
     def model(self) -> "RuleModel | System":
@@ -145,7 +148,7 @@ class Case:
 
     @property
     def name(self) -> str:
-        return (self.coupled or self.model).name
+        return self.observed.net.name if self.observed else (self.coupled or self.model).name
 
     @property
     def moment(self) -> float:
@@ -201,14 +204,35 @@ def _own_times(model: "RuleModel | System | Coupled") -> tuple[list[float | None
     raise ModelError("the model has no mission time", Location(model.name), "Give one with --time.")
 
 
+def _performances(source: Source, time: Times, settings: dict[str, Any], watch: Watch | None) -> list[Case]:
+    if watch is None:
+        hint = "For a mean marking, give --reward PLACE."
+        raise ModelError("--measure performance can only be estimated, or validated", hint=hint)
+    if not isinstance(source, PetriNet):
+        raise ModelError("--measure performance is for a Petri net, with no --reward", Location(source.name))
+    net, times = source.fixed(settings), arguments.times(source.time if time is None else time)
+    if not times:
+        raise ModelError("the model has no mission time", Location(source.name), "Give one with --time.")
+    return [
+        Case(lambda: net.models({})[0], measures.PERFORMANCE, end, settings, observed=watch.over(net, end))
+        for end in (arguments.between("time", own, 0) for own in times)
+    ]
+
+
 def cases(
-    source: Source, time: Times, settings: Settings, measure: str = measures.UNRELIABILITY, as_rules: bool = False
+    source: Source,
+    time: Times,
+    settings: Settings,
+    measure: str = measures.UNRELIABILITY,
+    as_rules: bool = False,
+    watch: Watch | None = None,
 ) -> list[Case]:
-    """Each point of the model's own sweep, or each top event, at each time. `as_rules` lowers every System."""
+    """Each point of the model's own sweep, or each top event, at each time.
+
+    `as_rules` lowers every System. Only an engine that can measure a net's performance gives a `watch`.
+    """
     if measure == measures.PERFORMANCE:
-        raise ModelError(
-            "only estimate and validate take --measure performance", hint="For a mean marking, give --reward PLACE."
-        )
+        return _performances(source, time, dict(settings or {}), watch)
     arguments.one_of("measure", measure, measures.ALL)
     times, given = arguments.times(time), dict(settings or {})
     earns = measure in measures.REWARDS

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -52,6 +52,8 @@ def sweep(
     method: str = "auto",
     bias: float = 0.5,
     death_check: int = 1,
+    warmup: float | None = None,
+    observe: str | Iterable[str] | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
     **reading: Unpack[Reading],
@@ -70,6 +72,7 @@ def sweep(
     seed = _stored_seed(path) if seed is None else seed
     options = arguments.sampling(seed, method, rel_error, replications, confidence, bias, death_check)
     arguments.one_of("engine", engine, ENGINES)
+    watch = arguments.watching(measure, method, warmup, observe)
     specs, times = _specs(vary or {}), arguments.times(time)
     design = design or (designs.GRID if all(isinstance(spec, list) for spec in specs.values()) else designs.LHS)
     arguments.one_of("design", design, designs.DESIGNS)
@@ -81,7 +84,7 @@ def sweep(
             source, specs = _deviates(source, max(times, default=0.0), set)
         if solve_for:  # every look at the target shares the risk
             options = replace(options, confidence=1 - (1 - options.confidence) / search.MOST_LOOKS)
-        plan = Plan(source, engine, measure, dict(set or {}), options)
+        plan = Plan(source, engine, measure, dict(set or {}), options, watch if engine == "estimate" else None)
         listed = designs.points_of(design, specs, arguments.whole("samples", samples, 2), options.seed)
         listed = (
             listed
@@ -114,6 +117,7 @@ def sweep(
         "method": method,
         "bias": bias,
         "death_check": death_check,
+        **{name: x for name, x in watch._asdict().items() if x is not None},
         "require": reading.get("require"),
         "top": reading.get("top"),
         **{

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 from mc.options import STATIC_METHODS
 from surebound import arguments
 from surebound.models import Case, ModelLike, Reading, Settings, Times, cases, source_of
-from surebound.performing import Performance
+from surebound.performing import validate_net
 from surebound.results import Results, Validation
 from surebound.solving import DEFAULT_SECONDS, Job, Progress
 from surebound.trial import Trial
@@ -49,16 +49,14 @@ def validate(
     repeats = 0 if repeat is None else arguments.whole("repeat", repeat, 1, 10**6)
     if suite == (model is not None) or (suite and not (time is None and not set and value is None)):
         raise ModelError("give either a model, or --suite with no --time, --set or --value")
-    claim, net = None if value is None else verdict.claimed(value), None
+    claim = None if value is None else verdict.claimed(value)
     if model is None:
         name, listed = "suite", _suite()
     else:
         source = source_of(model, **reading)
-        if measure == measures.PERFORMANCE:
-            if repeats or method not in STATIC_METHODS:
-                raise ModelError("--measure performance takes no --repeat or --method")
-            net = Performance(source, time, set)
-        found = net.cases if net else cases(source, time, set, measure, method not in STATIC_METHODS)
+        if measure == measures.PERFORMANCE and repeats:
+            raise ModelError("--measure performance takes no --repeat")
+        found = cases(source, time, set, measure, method not in STATIC_METHODS, arguments.watching(measure, method))
         name, listed = source.name, [(case, claim) for case in found]
         if claim and len(listed) > 1:
             raise ModelError(
@@ -68,8 +66,8 @@ def validate(
 
     def solve(index: int, item: tuple[Case, Claim | None], crew: "Crew") -> list[Validation]:
         own = replace(options, point=index)
-        if net:
-            return [net.validate(job, item[0], own, crew, item[1])]
+        if item[0].observed:
+            return [validate_net(job, item[0], own, crew, item[1])]
         return [Trial(job, item[0], own, crew, crew.remaining / _ENGINES).judge(item[1], repeats)]
 
     return job.run(listed, solve)

@@ -12,7 +12,7 @@ REWARD, ACCUMULATED, STEADY_REWARD, TO_FAILURE = REWARDS = (
     "steady-reward",
     "reward-to-failure",
 )
-PERFORMANCE = "performance"  # of a timed Petri net, which only `estimate` and `validate` take
+PERFORMANCE = "performance"  # of a timed Petri net, which can only be sampled
 
 PROBABILITIES = (UNRELIABILITY, UNAVAILABILITY, STEADY)
 ALL = (*PROBABILITIES, MTTF, *REWARDS)

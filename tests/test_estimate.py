@@ -194,6 +194,7 @@ def test_periodic_death_checks_find_the_first_death(write):
         surebound.estimate(path, method="fixed-bias", replications=20_000, seed=1, death_check=n) for n in (2, 5, 50)
     ]
     assert len({(run.estimate, run.statistics["ORDER"].estimate) for run in runs}) == 1
+    assert "death-check" in [warning.code for warning in runs[0].warnings]
     p = -math.expm1(-0.1)
     tail = [sum(math.comb(27, k) * p**k * (1 - p) ** (27 - k) for k in range(12 - j, 28)) for j in range(3)]
     assert close(runs[0], p**3 + sum(math.comb(3, j) * p**j * (1 - p) ** (3 - j) * tail[j] for j in range(3)))

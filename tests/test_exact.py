@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import mpmath
@@ -81,12 +82,25 @@ def test_mttf_of_a_birth_death_chain(write, rate):
     assert abs(result.value - float(total)) <= result.error_bound <= 1e-12 * result.value
 
 
+# It goes round a ring, until it falls into one of two others that run at different speeds.
+TWO_FATES = """
+    SPACE = (RING: 0..2, K: 0..6); START = (0, 0); DEATHIF RING > 0 AND K = 3;
+    TRANTO K = (K + 3) MOD 7 BY 1 + RING * K;
+    IF RING = 0 AND K = 2 TRANTO RING = 1 BY 0.3;
+    IF RING = 0 AND K = 5 TRANTO RING = 2 BY 0.1;
+"""
+
+
 @pytest.mark.parametrize("measure", ["mttf", "steady-unavailability"])
-def test_iteration_agrees_with_elimination(write, monkeypatch, measure):
-    direct = surebound.exact(write("m.ast", POOLS), measure=measure)
-    monkeypatch.setattr(longrun, "_MOST_OPERATIONS", 0)
-    iterated = surebound.exact(write("m.ast", POOLS), measure=measure)
-    assert (direct.method, iterated.method) == ("elimination", "iteration")
+@pytest.mark.parametrize("text", [POOLS, POOLS.replace("1E-5", "1E-30"), TWO_FATES], ids=["pools", "1e-90", "fates"])
+@pytest.mark.parametrize(("method", "rival"), [("iteration", "long_run_ratio"), ("mixing", "until_leaked")])
+def test_iteration_agrees_with_elimination(write, monkeypatch, measure, text, method, rival):
+    path = write("m.ast", text)
+    direct = surebound.exact(path, measure=measure)
+    monkeypatch.setattr(longrun, "_MOST_OPERATIONS", -1)
+    monkeypatch.setattr(longrun, rival, lambda *_: itertools.repeat(None))
+    iterated = surebound.exact(path, measure=measure)
+    assert (direct.method, iterated.method) == ("elimination", method)
     assert abs(iterated.value - direct.value) <= iterated.error_bound <= 1e-8 * direct.value
 
 
@@ -120,7 +134,8 @@ def test_prune_states_give_an_enclosure(write):
         surebound.exact(path, measure="mttf")
 
 
-def test_a_mean_life_past_the_range_of_floats_is_refused(write):
+@pytest.mark.parametrize("verb", [surebound.exact, surebound.estimate])
+def test_a_mean_life_past_the_range_of_floats_is_refused(write, verb):
     text = "SPACE = (K: 0..40); START = (0); DEATHIF K = 40; TRANTO K++ BY 1E-9; IF K > 0 TRANTO K-- BY 1;"
     with pytest.raises(surebound.LimitError, match="over 1e300"):
-        surebound.exact(write("m.ast", text), measure="mttf")
+        verb(write("m.ast", text), measure="mttf")

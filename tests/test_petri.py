@@ -244,3 +244,21 @@ def test_firings_due_at_one_instant_come_in_the_order_declared():
     assert performance(net, warmup=0).statistics["throughput early"].estimate == pytest.approx(1 / 10.5, abs=0)
     assert NetRun(net, 1, 10.5).firings == {0: 6, 1: 1}
     assert surebound.estimate(net, failure="never = 1", seed=1).estimate == pytest.approx(1, abs=0, rel=1e-3)
+
+
+def test_performance_is_swept_resumed_and_reported(tmp_path):
+    net, loads = queue(0.5, rate=1.0), [0.2, 0.4, 0.6]
+    options = {"vary": {"arrive": loads}, "measure": "performance", "seed": 1, "out": tmp_path / "s.study"}
+    study = surebound.sweep(net, warmup=100, observe="jobs", **options)
+    for load, point in zip(loads, study, strict=True):
+        assert near(point.statistics["occupancy jobs"], load / (1 - load))
+        assert (point.parameters, len(point.statistics)) == ({"arrive": load}, 2)
+    assert surebound.sweep(net, warmup=100, observe=["jobs"], workers=1, **options).results == study.results
+    with pytest.raises(surebound.ModelError, match="begun with warmup"):
+        surebound.sweep(net, observe="jobs", **options)
+    with pytest.raises(surebound.ModelError, match="has changed"):
+        surebound.sweep(queue(0.5, rate=2.0), warmup=100, observe="jobs", **options)
+    with pytest.raises(surebound.ModelError, match="only be estimated"):
+        surebound.sweep(net, engine="exact", **options)
+    surebound.report(options["out"], out=tmp_path / "s.html", csv=tmp_path / "s.csv")
+    assert "occupancy jobs" in (tmp_path / "s.csv").read_text()

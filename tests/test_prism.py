@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from helpers import EXAMPLES, cli, document, read, unreliability
+from helpers import EXAMPLES, cli, document, holds, read, unreliability
 
 import surebound
 
@@ -80,6 +80,36 @@ def test_renaming_reaches_constants_actions_formulas_and_can_swap(write):
     assert found == pytest.approx(1 / 4 + 1 / 4 / 30 + 3 / 4 / 10, rel=1e-12, abs=0)
 
 
+THREE = """
+    ctmc
+    module a x : bool; [go] !x -> 2 : (x' = true); endmodule
+    module b y : bool; [go] !y -> 3 : (y' = true); endmodule
+    module c z : bool; [run] !z -> 7 : (z' = true); endmodule"""
+
+
+@pytest.mark.parametrize(
+    ("system", "rate"),
+    [
+        ("a || b || c", 6 + 7),
+        ("a ||| b ||| c", 2 + 3 + 7),
+        ("(a ||| b) |[go]| c", 7),
+        ("(a ||| b) |[go]| c {run <- go}", (2 + 3) * 7),
+        ("a / {go} || b || c", 2 + 3 + 7),
+        ("(a || b) / {go} || c {run <- go}", 6 + 7),
+        ("(a || b) {go <- run} || c", 6 * 7),
+    ],
+)
+def test_a_system_says_what_synchronises(write, system, rate):
+    path = write("m.prism", f"{THREE} system {system} endsystem")
+    assert rate_of(path, failure="x | y | z") == pytest.approx(rate, rel=1e-12, abs=0)
+
+
+def test_an_init_block_that_names_one_state(write):
+    body = "module m n : [0..9]; on : bool; off : bool; [] on & !off & n < 9 -> 2 : (n' = n + 1); endmodule"
+    path = write("m.prism", f"ctmc const N = 3; {body} init (n = 2 * N) & on & !off endinit")
+    assert rate_of(path, failure="n = 9") == pytest.approx(2 / 3, rel=1e-12, abs=0)
+
+
 def test_a_deadlock_is_no_failure(write):
     path = write("m.prism", "ctmc module m x : [0..2]; [] x = 0 -> 1 : (x' = 1) + 3 : (x' = 2); endmodule")
     found = surebound.exact(path, failure="x = 1", time=1)
@@ -144,7 +174,17 @@ GOOD = "module m x : [0..1]; [] x = 0 -> 1 : (x' = 1); endmodule"
         (f"ctmc formula f = f + 1; {GOOD}", "f = 1", "in terms of itself"),
         (f"ctmc {GOOD} module n = m [a = b] endmodule", "x = 1", "x is defined twice"),
         (f"ctmc {GOOD} module n [] true -> 1 : (x' = 0); endmodule", "x = 1", "not a variable of n"),
-        (f"ctmc {GOOD}\ninit x < 2 endinit", "x = 1", "m.prism:2|endinit"),
+        (f"ctmc {GOOD}\ninit x < 2 endinit", "x = 1", "m.prism:2|must name one state"),
+        (f"ctmc {GOOD} init x = 0 & x = 1 endinit", "x = 1", "two values"),
+        (f"ctmc {GOOD} init x = 7 endinit", "x = 1", "outside"),
+        (f"ctmc {GOOD} init x endinit", "x = 1", "m.prism:1"),
+        (f"ctmc global g : bool; {GOOD} init x = 0 endinit", "x = 1", "gives g no value"),
+        (f"ctmc global g : bool init true; {GOOD} init g & x = 0 endinit", "x = 1", "init of its own"),
+        (f"ctmc {GOOD}\nsystem m || m endsystem", "x = 1", "m.prism:2|module m twice"),
+        (f"ctmc {GOOD} system m ||| n endsystem", "x = 1", "no module n"),
+        (f"ctmc {GOOD} module n endmodule system m endsystem", "x = 1", "leaves out the module n"),
+        (f"ctmc {GOOD} system m / {{go}} endsystem", "x = 1", "action go"),
+        (f"ctmc {GOOD} system m endsystem system m endsystem", "x = 1", "more than one system"),
         (f"ctmc {GOOD} rewards [no] true : 1; endrewards", "x = 1", "action no"),
         (f"ctmc\n{GOOD.replace('endmodule', '')}", "x = 1", "m.prism:2"),
         (f"ctmc formula f = {'(' * 5000}1{')' * 5000}; {GOOD}", "f = 1", "nested"),
@@ -155,3 +195,14 @@ def test_bad_input(write, text, failure, message):
     status, _, err = cli("exact", write("m.prism", text), "--time", 1, *(["--failure", failure] if failure else []))
     assert status == 2
     assert all(part in err for part in message.split("|")), err
+
+
+def test_a_queue_with_many_slow_modes_converges(write):
+    steps = "[] n < 160 -> 49 : (n' = n + 1); [] n < 200 -> 21 : (n' = n + 1); [] n > 0 -> n : (n' = n - 1);"
+    path, options = (
+        write("m.prism", f"ctmc module m n : [0..200]; {steps} endmodule"),
+        {"failure": "n >= 130", "time": 10},
+    )
+    found = surebound.estimate(path, seed=1, rel_error=0.03, **options)
+    assert found.status == "converged"
+    assert holds(found.interval, surebound.exact(path, **options).value)

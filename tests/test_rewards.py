@@ -199,3 +199,22 @@ def test_a_model_that_drifts_into_a_distant_trap_has_no_cycles(write):
 def test_costs_are_said_to_be_left_out_of_the_rate_at_a_time():
     found = surebound.exact(built(None), measure="reward", reward="bill")
     assert (found.value, found.warnings[0].code) == (0, "ignored")
+
+
+def test_a_wide_chain_that_never_comes_back_to_its_start(write):
+    """Four queues with a server for each place, so that their lengths are binomial: 50,625 states."""
+    first = "module a w : [0..14]; [] w < 14 -> 9 * (14 - w) : (w' = w + 1); [] w > 0 -> w : (w' = w - 1); endmodule"
+    text = f"ctmc {first}" + "".join(f" module m{x} = a [w = {x}] endmodule" for x in "xyz")
+    model, options = write("m.prism", text), {"measure": "steady-reward", "reward": "w + x + y + z"}
+    solved, sampled = surebound.exact(model, **options), surebound.estimate(model, seed=1, **options)
+    assert solved.method == "mixing"
+    assert abs(solved.value - 4 * 14 * 0.9) <= solved.error_bound < 1e-8 * solved.value
+    assert sampled.status == "converged"
+    assert holds(sampled.interval, solved.value)
+
+
+def test_a_reward_far_below_its_first_value_still_gets_the_precision_asked_for(write):
+    path = write("m.prism", "ctmc module m n : [0..20] init 20; [] n > 0 -> n : (n' = n - 1); endmodule")
+    found = surebound.estimate(path, measure="accumulated-reward", reward="n", time=5, seed=1)
+    assert (found.status, found.rel_error <= 0.01) == ("converged", True)
+    assert found.estimate == pytest.approx(-20 * math.expm1(-5), rel=0.02, abs=0)

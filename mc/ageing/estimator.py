@@ -136,6 +136,7 @@ def estimate(subject: Subject, goal: Goal, surveyed: bool = False, unit: float =
         start_odds=odds.single(chances if plain else chances + chances.mean()),
         start_chances=chances,
     )
+    crew.keep(subject.share)
     name = "lifetimes" if unit else "crude" if plain else "ageing"
     run = running.sample(Sampler(name, explorer.program, explorer.graph, plan), options, crew, subject.progress)
     outcome = running.conclude(run, run.tally)

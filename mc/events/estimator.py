@@ -23,6 +23,7 @@ from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Flags, Floats, Words
 from sysmodel.errors import LimitError, Location, ModelError, notice
 from sysmodel.petri.net import PetriNet
+from sysmodel.petri.observing import Observed
 
 _PILOT, _FEWEST, _MARGIN, _MOST_GROWTH = 16, 32, 1.3, 1e4
 _SEEN_ENOUGH = 30  # runs in which a thing happened, or all of them; with fewer, its interval cannot be trusted
@@ -176,9 +177,9 @@ def _sample(runner: Runner, options: Options, crew: Crew, progress: Progress) ->
     return sums if sums.runs >= pilot.runs else pilot
 
 
-def estimate(runner: Runner, options: Options, crew: Crew, progress: Progress) -> Outcome:
+def estimate(observed: Observed, mission: float, options: Options, crew: Crew, progress: Progress) -> Outcome:
     """The answer is the throughput of all timed transitions together. The error is the worst of any figure's."""
-    crew.work = runner
+    crew.work = runner = Runner(*observed, mission)
     sums = _sample(runner, options, crew, progress)
     error = sums.rel_error(options.confidence)
     status = "interrupted" if crew.reason == "interrupted" else "converged" if error <= options.rel_error else "budget"
@@ -194,7 +195,10 @@ def estimate(runner: Runner, options: Options, crew: Crew, progress: Progress) -
         len(rare) > 12
     )
     answer = found.pop("throughput", Interval(0.0, 0.0, math.inf))
-    notices, diagnostics = [notice("too-rare", message)] * bool(rare), {"events": float(sums.events)}
+    notices, diagnostics = (
+        [notice("too-rare", message)] * bool(rare),
+        {"events": float(sums.events), "warmup": observed.warmup},
+    )
     return Outcome(
         "events", status, answer, error, sums.runs, statistics=found, diagnostics=diagnostics, notices=notices
     )

@@ -126,7 +126,7 @@ _command(
 _command(
     "sweep",
     "Solve at many points, into a study. The same command resumes it.",
-    f"out {_DESIGN} target {_CASE} {_SAMPLING} bias death_check scheduler report plot",
+    f"out {_DESIGN} target {_CASE} {_SAMPLING} bias death_check warmup observe scheduler report plot",
     _sampled,
     out=(o.Study, o.REQUIRED),
 )

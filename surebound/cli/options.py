@@ -118,9 +118,7 @@ OPTIONS = READING | {
         None,
     ),
     "measure": (
-        Annotated[
-            str, Option(metavar="M", help=f"{', '.join(measures.ALL)}; or in estimate and validate, performance.")
-        ],
+        Annotated[str, Option(metavar="M", help=f"{', '.join(measures.ALL)}; or by sampling, performance.")],
         "unreliability",
     ),
     "rel_error": (

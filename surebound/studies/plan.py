@@ -13,6 +13,7 @@ from surebound.models import Case, cases
 from surebound.studies.designs import TIME, Values
 from surebound.studies.store import Point, Store
 from sysmodel.errors import Location, ModelError
+from sysmodel.petri.observing import Watch
 from sysmodel.readers.formats import DesignSource, Source
 from sysmodel.rules import RuleModel
 
@@ -24,6 +25,7 @@ class Plan:
     measure: str
     settings: Mapping[str, Any]
     options: Options
+    watch: Watch | None = None
     bounding: BoundOptions = field(default_factory=BoundOptions)
     _last: tuple[Any, list[Case]] = (None, [])
 
@@ -33,7 +35,10 @@ class Plan:
             varied = {name: value for name, value in values.items() if name != TIME}
             kept = {name: x for name, x in self.settings.items() if name.upper() not in map(str.upper, varied)}
             as_rules = self.engine == "estimate" and self.options.method not in STATIC_METHODS
-            self._last = (values, cases(self.source, values.get(TIME), kept | varied, self.measure, as_rules))
+            self._last = (
+                values,
+                cases(self.source, values.get(TIME), kept | varied, self.measure, as_rules, self.watch),
+            )
         return self._last[1]
 
     def case(self, point: Point) -> Case:
@@ -58,16 +63,22 @@ class Plan:
         return False
 
 
+def _digested(*parts: object) -> str:
+    return f"A model built in Python, with the digest {hashlib.sha256(repr(parts).encode()).hexdigest()}"
+
+
 def described(source: Source, case: Case) -> dict[str, str]:
     """Text that stands for a model that came from no file."""
     from sysmodel.compile.llvm_model import translate
     from sysmodel.writers.native import write_toml
 
+    if case.observed:
+        net = case.observed.net
+        return {source.name: _digested(net.places, net.transitions, net.observed, case.time)}
     if isinstance(source, DesignSource) or not isinstance(case.model, RuleModel):
         return {source.name: write_toml(source.design)} if isinstance(source, DesignSource) else {}
     text, data, _, _ = translate(case.model)
-    digest = hashlib.sha256(repr((text, data.reals, data.integers, case.model.starts, case.time)).encode()).hexdigest()
-    files = {source.name: f"A model built in Python, with the digest {digest}"}
+    files = {source.name: _digested(text, data.reals, data.integers, case.model.starts, case.time)}
     for name, function in case.model.hooks.items():
         with contextlib.suppress(OSError, TypeError):
             files[name] = inspect.getsource(function)

@@ -1,13 +1,10 @@
 """Reads continuous-time Markov chains in the PRISM language."""
 
-import itertools
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 from sysmodel import expressions as ex
 from sysmodel import limits
@@ -15,15 +12,17 @@ from sysmodel.draft import WAIT, Draft, assign, initialized
 from sysmodel.errors import Location, ModelError, suggest
 from sysmodel.expressions import Expr, Kind, Variable
 from sysmodel.interpreter import constant_value
+from sysmodel.readers.prism_composition import SILENT, Branch, Process, composed
 from sysmodel.readers.prism_expressions import read, read_option
 from sysmodel.readers.sure_constants import Overrides
 from sysmodel.readers.syntax import Document, Node
 from sysmodel.readers.text import read_text
-from sysmodel.rules import Assignment, Cause, Reward, Rule, RuleModel, Timing
+from sysmodel.rules import Cause, Reward, Rule, RuleModel, Timing
 
 FAILED = "failed"  # the label that is the failure condition, where none is given
 _OTHER_KINDS = "dtmc|probabilistic|mdp|nondeterministic|pta|pomdp|popta|ma|smg|csg|tptg|ctmdp|lts|idtmc|imdp"
-_UNSUPPORTED = re.compile(rf"(?m)^[^\S\n]*({_OTHER_KINDS})\b(?![^\n]*[:=])|\b(endinit|endsystem)\b")
+_UNSUPPORTED = re.compile(rf"(?m)^[^\S\n]*({_OTHER_KINDS})\b(?![^\n]*[:=])")
+_ONE_STATE = "Give each variable its value, as in x = 0 & up & !busy."
 Renaming = Mapping[str, str]
 
 
@@ -49,20 +48,13 @@ def read_prism(paths: Sequence[Path]) -> PrismFile:
     document = Document(str(paths[0]), read_text(paths[0]))
     code = re.sub(r'//[^\n]*|"[^"\n]*"', "", document.text)
     if found := _UNSUPPORTED.search(code):
-        what = f"this is a {found[1]} model, and only ctmc is" if found[1] else f"{found[2][3:]} ... {found[2]} is not"
-        raise ModelError(f"{what} supported", Location(document.file, code.count("\n", 0, found.end()) + 1))
+        where = Location(document.file, code.count("\n", 0, found.end()) + 1)
+        raise ModelError(f"this is a {found[1]} model, and only ctmc is supported", where)
     items = document.parse("prism").args
     if not any(item.data == "kind" for item in items):
         message = "with no model type this is an mdp, and only ctmc is supported" if items else "the file has no model"
         raise ModelError(message, Location(document.file))
     return PrismFile(document.file, document, items)
-
-
-class _Branch(NamedTuple):
-    guard: Expr
-    rate: Expr
-    changes: tuple[Assignment, ...]
-    where: Location
 
 
 class _Reading:
@@ -72,6 +64,8 @@ class _Reading:
         self._variables: dict[str, tuple[Variable, str | None]] = {}  # and the module that may change each
         self._known: dict[tuple[str, bool, int], Expr | None] = {}
         self._start: list[int] = []
+        self._initialised: list[str] = []
+        self._actions = {SILENT}
         self._overrides: dict[str, object] = {}
         self._depth, self._same = 0, dict[str, str]()
         for item in self._of("constant", "formula", "label"):
@@ -174,9 +168,10 @@ class _Reading:
                 else ex.const(span[0] * ranged)
             )
             self._variables[name] = variable, module
+            self._initialised += [name] * bool(parts)
             self._start.append(int(constant_value(start, {})))
 
-    def _branches(self, command: Node, module: str, renaming: Renaming) -> Iterator[_Branch]:
+    def _branches(self, command: Node, module: str, renaming: Renaming) -> Iterator[Branch]:
         guard = self._read(command.args[1], renaming, Kind.BOOL)
         for branch in command.args[2:]:
             changes = []
@@ -192,27 +187,62 @@ class _Reading:
                         )
                     changes.append(assign(variable, ex.ZERO, self._read(change.args[1], renaming)))
             rate = self._read(branch.args[0], renaming, Kind.REAL) if len(branch.args) > 1 else ex.const(1.0)
-            yield _Branch(guard, rate, tuple(changes), self._document.where(command))
+            yield Branch(module, guard, rate, tuple(changes), self._document.where(command))
+
+    def _only(self, kind: str, words: str) -> Node | None:
+        first, *others = (*self._of(kind), None)
+        if others and others[0] is not None:
+            raise ModelError(f"there is more than one {words}", self._document.where(others[0]))
+        return first
+
+    def _process(self, module: str, body: Node, renaming: Renaming) -> Process:
+        process: Process = {}
+        for command in (node for node in body.args[1:] if node.data == "command"):
+            action = "".join(renaming.get(name, name) for name in command.args[0].args)
+            process.setdefault(action, []).extend((own,) for own in self._branches(command, module, renaming))
+        return process
 
     def _transitions(self, modules: Sequence[tuple[str, Node, Renaming]]) -> Iterator[tuple[str, Rule]]:
-        """Commands with one action fire together, one from each module that has it, at the product of their rates."""
-        actions: dict[str, dict[str, list[_Branch]]] = defaultdict(lambda: defaultdict(list))
-        for module, body, renaming in modules:
-            for command in (node for node in body.args[1:] if node.data == "command"):
-                action = "".join(renaming.get(name, name) for name in command.args[0].args)
-                actions[action][module] += self._branches(command, module, renaming)
-        for action, shares in actions.items():
-            if action and math.prod(map(len, shares.values())) > limits.RULES:
-                raise ModelError(f"the action {action} expands to more than {limits.RULES:,} rules")
-            alone = (
-                ((branch,), f"{module}, line {branch.where.line}") for module, own in shares.items() for branch in own
-            )
-            for parts, name in ((own, action) for own in itertools.product(*shares.values())) if action else alone:
+        """Branches that fire together do so at the product of their rates."""
+        processes = {module[0]: self._process(*module) for module in modules}
+        for action, firings in composed(self._document, self._only("system", "system"), processes).items():
+            self._actions.add(action)
+            for parts in firings:
+                name = action or f"{parts[0].module}, line {parts[0].where.line}"
                 guard, rate = ex.all_of(part.guard for part in parts), ex.multiply(*(part.rate for part in parts))
                 changes = tuple(change for part in parts for change in part.changes)
                 if len({change.variable.name for change in changes}) < len(changes):
                     raise ModelError(f"{name} sets one variable twice", parts[-1].where)
                 yield action, Rule(name, guard, Timing.SLOW, rate, changes, where=parts[0].where)
+
+    def _fixed(self, node: Node) -> Iterator[tuple[str, int]]:
+        """The values that a conjunction gives to variables."""
+        if node.data in ("both", "group"):
+            yield from (pair for part in node.args for pair in self._fixed(part))
+            return
+        subject = node.args[0] if node.data == "negation" or node.signs == ["="] else node
+        if subject.data == "name" and subject.args[0] in self._variables:
+            kind = Kind.BOOL if self._variables[subject.args[0]][0].boolean else Kind.INT
+            self._read(node, self._same, Kind.BOOL)
+            value = self._read(node.args[1], self._same, kind) if node.signs == ["="] else ex.const(subject is node)
+            if value.constant:
+                yield str(subject.args[0]), int(value.data)
+                return
+        raise ModelError("init ... endinit must name one state", self._document.where(node), _ONE_STATE)
+
+    def _initial(self) -> list[int]:
+        if (block := self._only("initial", "init ... endinit")) is None:
+            return self._start
+        values: dict[str, int] = {}
+        with self._document.at(block):
+            if self._initialised:
+                raise ModelError(f"{self._initialised[0]} has an init of its own, beside init ... endinit")
+            for name, value in self._fixed(block.args[0]):
+                if values.setdefault(name, value) != value:
+                    raise ModelError(f"init ... endinit gives {name} two values")
+            for name in (name for name in self._variables if name not in values):
+                raise ModelError(f"init ... endinit gives {name} no value", hint=_ONE_STATE)
+        return [values[name] for name in self._variables]
 
     def _rewards(self, item: Node, place: int, transitions: Sequence[tuple[str, Rule]]) -> Reward:
         name, parts = next((arg.strip('"') for arg in item.args if isinstance(arg, str)), str(place)), defaultdict(list)
@@ -225,7 +255,7 @@ class _Reading:
                 ex.choice(guard, value, ex.const(0.0))
             )
         rate = ex.add(ex.const(0.0), *parts.pop(None, []))
-        for action in parts.keys() - {"", *(action for action, _ in transitions)}:
+        for action in parts.keys() - self._actions:
             raise ModelError(f"no command has the action {action}", self._document.where(item))
         flows = (
             ex.choice(r.guard, ex.multiply(r.rate, ex.add(*parts[a])), ex.const(0.0))
@@ -266,5 +296,5 @@ class _Reading:
             f"""--failure '"{labels[0]}"'. The labels are {", ".join(labels)}""" if labels else "--failure 'x > 3'"
         )
         parameters = {name: value.data for name, value in constants.items() if value.kind is not Kind.BOOL}
-        model = draft.finish(self._start, parameters=parameters)
+        model = draft.finish(self._initial(), parameters=parameters)
         return initialized(replace(model, unstopped=None if failure else f"Give one, as in {example}."), None)
