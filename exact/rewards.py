@@ -16,6 +16,8 @@ from sysmodel.errors import Location, ModelError
 from sysmodel.glances import CAUSES, GLANCE, earning
 from sysmodel.rules import Cause, RuleModel
 
+_UNDERFLOW = 1e-295  # what the chance of the glance may have lost
+
 
 def prepared(model: RuleModel, measure: str) -> RuleModel:
     """The model to compile. Calling the glance's stop a prune state keeps it apart from failure."""
@@ -41,7 +43,11 @@ def solve(
     if measure in measures.TIMED:
         instant, scale = measure == measures.REWARD, rates.max() or 1.0
         found = transient(chain if instant else whole, rates / scale if instant else whole.unknown, times, checkpoint)
-        pairs, method = (np.column_stack(found[:2]) * (scale if instant else 1 / GLANCE)).tolist(), found.method
+        errors = found.errors + _UNDERFLOW * (rates.any() and not instant)
+        pairs, method = (
+            (np.column_stack([found.values, errors]) * (scale if instant else 1 / GLANCE)).tolist(),
+            found.method,
+        )
     else:
         from exact import longrun
 

@@ -20,6 +20,7 @@ from mc.survey import survey
 from mc.tally import Tally
 from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats
+from sysmodel.compile.machine import ALIVE
 from sysmodel.compile.program import Program
 from sysmodel.errors import ModelError, notice
 from sysmodel.rules import RuleModel
@@ -27,6 +28,8 @@ from sysmodel.rules import RuleModel
 _CROSS_CHECK_CONFIDENCE = 1 - 1e-4
 _PLAIN_COST = 3.0  # the root of how much more a plain path costs than a guided one
 _GOOD_ENOUGH = 1.5  # a pilot's coefficient of variation, below which more tuning costs more than it saves
+_FAINTEST = 1e-305
+_UNDERFLOW = notice("underflow", "the answer is too small for this measure, which reaches about 1e-230")
 _DEATH_LASTS = notice(
     "death-check",
     "--death-check assumes that no fault leads from a dead state to a live one; if one does, this errs low",
@@ -80,6 +83,11 @@ def _choose(subject: Subject, explorer: Explorer, guide: Guide, goal: Goal) -> S
     return tuner.tune(new("learned"), guided)
 
 
+def _can_count(explorer: Explorer, worth: Floats) -> bool:
+    causes = explorer.graph.cause[: explorer.size]
+    return bool(worth[causes[causes != ALIVE]].any() or not explorer.complete)
+
+
 def _by_habit(habit: Habit, explorer: Explorer, guide: Guide, goal: Goal, options: Options) -> Sampler:
     sampler = replace(new_sampler(habit.name.split()[0], explorer, guide, goal, options), name=habit.name)
     return habit.learned.taught(sampler) if habit.learned else sampler
@@ -105,6 +113,9 @@ def estimate(
     if habit is None:
         guide, stages = crew.run(lambda: explore(explorer, goal, options))
     notices = [] if surveyed else crew.run(lambda: survey(explorer))
+    if goal.worth is not None and guide.inside + guide.beyond < _FAINTEST and _can_count(explorer, goal.worth):
+        faint = Outcome(options.method, "no-failures", diagnostics={"underflow": True}, notices=[*notices, _UNDERFLOW])
+        return dict.fromkeys(range(len(fractions)), faint)
     if guide.inside == guide.beyond == 0:
         if not surveyed and not any(found.code == "cannot-fail" for found in notices):
             notices.append(notice("underflow", "the probability of failure is too small to compute: 1e-300 or less"))

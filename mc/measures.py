@@ -158,8 +158,8 @@ def mean_life(subject: Subject, explorer: Explorer, counted: str = TIME) -> Outc
     if any(time.low > _ENDLESS for time in times):
         return _endless(model, counted)
     if cycles.outcomes[1].diagnostics.get("impossible"):
-        if not explorer.complete:  # the hub may lie in a trap that the survey did not finish
-            return _endless(model, counted)
+        return _endless(model, counted)
+    if cycles.outcomes[1].diagnostics.get("underflow"):
         raise LimitError(measures.TOO_LONG, Location(model.name))
     return life.outcome(cycles.outcomes, subject.options.rel_error, math.inf)
 

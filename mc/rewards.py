@@ -23,8 +23,10 @@ from sysmodel.rewards import has_costs
 def _mapped(outcome: Outcome, offset: float, scale: float) -> Outcome:
     """For offset + scale * the answer."""
     old = outcome.answer
-    if outcome.diagnostics.get("impossible"):
-        return replace(outcome, status="converged", answer=Interval(offset, offset, offset), rel_error=0.0)
+    if outcome.diagnostics.get("impossible") or (offset > 1e-200 and outcome.diagnostics.get("underflow")):
+        notices = [found for found in outcome.notices if found.code != "underflow"]
+        whole = Interval(offset, offset, offset)
+        return replace(outcome, status="converged", answer=whole, rel_error=0.0, notices=notices)
     value, ends = offset + scale * old.estimate, sorted(max(offset + scale * end, 0.0) for end in (old.low, old.high))
     error = outcome.rel_error * abs(scale) * old.estimate / value if value > 0 and old.estimate else float("inf")
     return replace(outcome, answer=Interval(value, *ends), rel_error=error, causes={})

@@ -218,3 +218,16 @@ def test_a_reward_far_below_its_first_value_still_gets_the_precision_asked_for(w
     found = surebound.estimate(path, measure="accumulated-reward", reward="n", time=5, seed=1)
     assert (found.status, found.rel_error <= 0.01) == ("converged", True)
     assert found.estimate == pytest.approx(-20 * math.expm1(-5), rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize("depth", [23, 25, 26, 29])
+@pytest.mark.parametrize("measure", ["unavailability", "steady-unavailability", "reward", "accumulated-reward"])
+def test_an_answer_near_underflow_is_never_left_out_of_its_interval(write, depth, measure):
+    steps = f"[] k < {depth} -> 1e-10 : (k' = k + 1); [] k > 0 -> 1 : (k' = k - 1);"
+    path = write("m.prism", f"ctmc module m k : [0..{depth}]; {steps} endmodule rewards k = {depth} : 1; endrewards")
+    options = {"measure": measure, "time": 90, "failure": f"k = {depth}"}
+    value = 10.0 ** (-10 * depth) * (90 - depth if measure == "accumulated-reward" else 1)
+    solved, sampled = surebound.exact(path, **options), surebound.estimate(path, seed=1, **options)
+    assert solved.interval[0] * (1 - 1e-6) <= value <= solved.interval[1] * (1 + 1e-6)
+    assert holds(sampled.interval, value)
+    assert sampled.status == "converged" or (depth > 23 and sampled.status == "no-failures")
