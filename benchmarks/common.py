@@ -3,12 +3,13 @@
 import compileall
 import json
 import os
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from launcher import measure
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "surebound" / "examples"
 
@@ -34,17 +35,8 @@ class Finished(NamedTuple):
 
 def command(*arguments: object, **environment: str) -> Finished:
     """Run the command line in a process of its own."""
-    began = time.perf_counter()
-    argv = [sys.executable, "-m", "surebound", *map(str, arguments), "--json"]
-    with subprocess.Popen(
-        argv, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | environment
-    ) as child:
-        assert child.stdout is not None
-        output = child.stdout.read()
-        _, _, usage = os.wait4(child.pid, 0)
-    return Finished(
-        time.perf_counter() - began, usage.ru_maxrss / 1024, json.loads(output)["results"] if output else []
-    )
+    run = measure([sys.executable, "-m", "surebound", *map(str, arguments), "--json"], env=os.environ | environment)
+    return Finished(run.seconds, run.megabytes, json.loads(run.output)["results"] if run.output else [])
 
 
 def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

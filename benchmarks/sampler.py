@@ -10,10 +10,10 @@ import cube_by_hand
 from common import EXAMPLES, best_of, command, show
 
 import surebound
+from surebound.models import source_of
 from sysmodel.compile import jit
 from sysmodel.compile.program import Program
 from sysmodel.interpreter import Interpreter
-from sysmodel.readers.formats import open_source
 from sysmodel.rules import RuleModel, Timing
 
 PATHS = 2_000_000
@@ -48,7 +48,7 @@ def speed() -> Iterator[tuple[object, ...]]:
     assert abs(by_hand(PATHS) / 7.2648e-4 - 1) < 0.05, "the baseline solves another model"
     hand_rate, plain_rate = PATHS / best_of(3, lambda: by_hand(PATHS)), 20_000 / best_of(3, lambda: plain(20_000))
     one, two = product_rate(1), product_rate(2)
-    model = open_source([EXAMPLES / "space_cube.ast"]).models({})[0]
+    model = source_of(EXAMPLES / "space_cube.ast").models({})[0]
     generic_rate = 500 / best_of(3, lambda: [interpreted_path(model) for _ in range(500)])
     for name, rate in (
         ("plain Python, reading the model and its hooks", generic_rate),
@@ -79,7 +79,7 @@ def compiling(folder: Path) -> Iterator[tuple[object, ...]]:
         what = "the kernels" if name == "triad.ast" else "the space cube's seven hooks"
         yield f"compiling {what}, once", first - second
         yield f"`estimate {name}`, start to finish, afterwards", second
-    source = open_source([fresh_model(folder)])
+    source = source_of(fresh_model(folder))
     model, changed = source.models({})[0], source.models({"LAMBDA": 2e-5})[0]
     yield "compiling a new model of 400 rules", best_of(1, lambda: Program(model))
     jit.load.cache_clear()

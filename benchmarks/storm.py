@@ -1,13 +1,12 @@
 """Runs Storm on a PRISM model, in a process of its own."""
 
 import importlib.util
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
+
+from launcher import measure
 
 
 class Solved(NamedTuple):
@@ -22,14 +21,12 @@ def storm_value(prism: str, question: str, timeout: float, constants: str = "") 
         return None
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "m.prism").write_text(prism)
-        began = time.perf_counter()
-        try:
-            argv = [sys.executable, __file__, str(Path(folder, "m.prism")), question, constants]
-            output = subprocess.run(argv, stdout=subprocess.PIPE, text=True, timeout=timeout, check=True).stdout
-        except subprocess.TimeoutExpired:
-            return None
-    value, megabytes = map(float, output.split()[-2:])
-    return Solved(value, time.perf_counter() - began, megabytes)
+        run = measure([sys.executable, __file__, str(Path(folder, "m.prism")), question, constants], timeout)
+    if run.status is None:
+        return None
+    if run.status:
+        raise RuntimeError(f"Storm ended with status {run.status} on {question}: {run.output}")
+    return Solved(float(run.output.split()[-1]), run.seconds, run.megabytes)
 
 
 def storm_unreliability(prism: str, mission: float, timeout: float) -> Solved | None:
@@ -46,4 +43,4 @@ if __name__ == "__main__":
         program, properties = stormpy.instantiate_constants(program, sys.argv[3], properties)
     chain = stormpy.build_model(program, properties)
     result = stormpy.model_checking(chain, properties[0], only_initial_states=True)
-    print(result.get_value(chain.initial_states[0]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    print(result.get_value(chain.initial_states[0]))
