@@ -15,7 +15,7 @@ from storm import storm_value
 
 import surebound
 
-STORM_SECONDS = 60.0
+STORM_SECONDS, SEEDS = 60.0, 11
 QUESTIONS = {
     "unreliability": 'P=? [F<={time} "failed"]',
     "unavailability": 'P=? [F[{time},{time}] "failed"]',
@@ -42,13 +42,21 @@ CONVERTED = [
 
 
 def cluster(path: str) -> Iterator[tuple[object, ...]]:
+    """The two take turns, so that both meet the same load. Once Storm runs out of time it is not tried again."""
     for size, time in ((128, 10), (512, 10), (128, 2000)):
         asked = ("estimate", path, "--failure", '!"minimum"', "--set", f"N={size}", "--time", time)
-        runs = [command(*asked, "--seed", seed) for seed in range(5)]
+        question = Path(path).read_text(), f'P=? [F<={time} !"minimum"]', STORM_SECONDS, f"N={size}"
+        runs, solved = [], []
+        for seed in range(SEEDS):
+            runs.append(command(*asked, "--seed", seed))
+            if len(solved) == seed and (theirs := storm_value(*question)):
+                solved.append(theirs)
         ours, found = statistics.median(run.seconds for run in runs), runs[0].results[0]
         statuses = ", ".join({run.results[0]["status"] for run in runs})
-        theirs = storm_value(Path(path).read_text(), f'P=? [F<={time} !"minimum"]', STORM_SECONDS, f"N={size}")
-        peer = (theirs.value, theirs.seconds, theirs.seconds / ours) if theirs else ("", f"over {STORM_SECONDS:g}", "")
+        peer: tuple[object, ...] = "", f"over {STORM_SECONDS:g}", ""
+        if ratios := sorted(other.seconds / own.seconds for own, other in zip(runs, solved, strict=False)):
+            spread = f"{statistics.median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f})"
+            peer = solved[0].value, statistics.median(other.seconds for other in solved), spread
         yield size, time, f"{found['estimate']:.4g} ± {found['rel_error']:.2%}", statuses, ours, *peer
 
 
