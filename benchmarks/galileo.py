@@ -2,14 +2,13 @@
 
 import csv
 import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from statistics import geometric_mean
 
 from common import EXAMPLES, best_of, command, show
+from launcher import measure
 
 import surebound
 from sysmodel.compile import jit
@@ -28,9 +27,8 @@ print(solve())
 
 def storm(path: Path, mission: float) -> tuple[float, float]:
     """Seconds to read and solve, and for the whole process."""
-    began = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", STORM, path, str(mission)], capture_output=True, text=True, check=True)
-    return float(done.stdout.split()[-1]), time.perf_counter() - began
+    run = measure([sys.executable, "-c", STORM, str(path), str(mission)])
+    return run.number(), run.seconds
 
 
 def ours(path: Path, mission: float) -> tuple[float, float]:

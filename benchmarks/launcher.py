@@ -16,25 +16,31 @@ class Measured(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    errors: str
     status: int | None  # None if it ran out of time
+
+    def number(self) -> float:
+        """The last word that the command printed. It must have succeeded."""
+        if self.status != 0:
+            raise RuntimeError(f"the command ended with status {self.status}:\n{self.output}{self.errors}")
+        return float(self.output.split()[-1])
 
 
 def measure(argv: Sequence[str], timeout: float | None = None, env: Mapping[str, str] | None = None) -> Measured:
     launch = [sys.executable, __file__, json.dumps([argv, timeout])]
-    return Measured(*json.loads(subprocess.run(launch, capture_output=True, env=env, check=True).stdout))
+    return Measured(*json.loads(subprocess.run(launch, stdout=subprocess.PIPE, env=env, check=True).stdout))
 
 
 def _run(argv: Sequence[str], timeout: float | None) -> Measured:
     began = time.perf_counter()
     try:
-        child = subprocess.run(argv, stdout=subprocess.PIPE, text=True, timeout=timeout, check=False)
+        child = subprocess.run(argv, capture_output=True, text=True, timeout=timeout, check=False)
     except subprocess.TimeoutExpired:
-        output, status = "", None
+        output, errors, status = "", "", None
     else:
-        output, status = child.stdout, child.returncode
-    return Measured(
-        time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, output, status
-    )
+        output, errors, status = child.stdout, child.stderr, child.returncode
+    seconds = time.perf_counter() - began
+    return Measured(seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, output, errors, status)
 
 
 if __name__ == "__main__":

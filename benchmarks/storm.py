@@ -22,11 +22,7 @@ def storm_value(prism: str, question: str, timeout: float, constants: str = "") 
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "m.prism").write_text(prism)
         run = measure([sys.executable, __file__, str(Path(folder, "m.prism")), question, constants], timeout)
-    if run.status is None:
-        return None
-    if run.status:
-        raise RuntimeError(f"Storm ended with status {run.status} on {question}: {run.output}")
-    return Solved(float(run.output.split()[-1]), run.seconds, run.megabytes)
+    return None if run.status is None else Solved(run.number(), run.seconds, run.megabytes)
 
 
 def storm_unreliability(prism: str, mission: float, timeout: float) -> Solved | None:

@@ -5,13 +5,13 @@ python benchmarks/systems.py TREE.xml... ARCHITECTURE.pms...
 
 import re
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 from common import EXAMPLES, best_of, command, show
+from launcher import measure
 
 import surebound
 
@@ -21,14 +21,11 @@ PATIENCE = 25.0
 def scram(tree: str) -> tuple[float, float] | None:
     """The whole command's time, and its answer."""
     with tempfile.TemporaryDirectory() as folder:
-        out, began = Path(folder, "out.xml"), time.perf_counter()
-        try:
-            argv = ["scram", "--bdd", "--probability", "true", "-l", "1", "-o", str(out), tree]
-            subprocess.run(argv, timeout=PATIENCE, check=True, capture_output=True)
-        except subprocess.SubprocessError:
+        out = Path(folder, "out.xml")
+        run = measure(["scram", "--bdd", "--probability", "true", "-l", "1", "-o", str(out), tree], PATIENCE)
+        if run.status != 0:
             return None
-        seconds = time.perf_counter() - began
-        return seconds, float(re.findall(r'<sum-of-products [^>]*probability="([^"]+)"', out.read_text())[0])
+        return run.seconds, float(re.findall(r'<sum-of-products [^>]*probability="([^"]+)"', out.read_text())[0])
 
 
 def trees(paths: list[str]) -> None:
