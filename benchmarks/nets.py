@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from common import best_of, show
 
 import surebound
-from mc.events.estimator import Runner
-from mc.streams import stream_key
+from mc.nets.estimator import Runner
+from mc.statistics.streams import stream_key
 from validation.nets import NetRun
 
 NODES_A_STATION, EVENTS_A_SLOT = 16, 4.5

@@ -11,11 +11,11 @@ import graphillion
 from common import EXAMPLES, best_of, command, show
 
 import surebound
-from mc.graph import Explorer
-from mc.guide import steer
-from mc.methods import Goal, new_sampler
 from mc.options import Options
-from mc.streams import stream_key
+from mc.paths.explored.graph import Explorer
+from mc.paths.explored.guide import steer
+from mc.paths.explored.methods import Goal, new_sampler
+from mc.statistics.streams import stream_key
 from surebound.models import source_of
 from sysmodel.compile.program import Program
 

@@ -11,7 +11,7 @@ from common import EXAMPLES, best_of, command, show
 from families import LARGE
 
 import surebound
-from mc.running import Run
+from mc.statistics.running import Run
 
 FOLDER = tempfile.TemporaryDirectory()
 STUDIES = (Path(FOLDER.name, f"{i}.study") for i in itertools.count())
@@ -63,7 +63,7 @@ def cluster() -> None:
 
 
 def merging() -> None:
-    from mc.tally import Tallies
+    from mc.statistics.tally import Tallies
 
     part = Tallies.empty(1, 3, 10)
     show(["merging a block, ms"], [(best_of(3, lambda: sum([part] * 1000, part)),)])

@@ -174,8 +174,8 @@ def _by_truncation(job: Job[Any], case: Case, system: "System", options: BoundOp
 
 
 def _by_paths(job: Job[Any], case: Case, model: RuleModel, options: BoundOptions, crew: "Crew") -> Bounds:
-    from mc import bounding, sequences
-    from mc.guide import steer
+    from mc.bounds import bounding, sequences
+    from mc.paths.explored.guide import steer
     from sysmodel.compile.crew import Stopped
 
     found, likeliest, survival = bounding.Enclosure(), [], None

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
-from mc.running import Block, Sampler
-from mc.tally import Tallies
+from mc.statistics.running import Block, Sampler
+from mc.statistics.tally import Tallies
 from surebound.version import __version__
 from sysmodel.compile.crew import Crew
 from sysmodel.errors import LimitError, ModelError

@@ -16,9 +16,9 @@ from sysmodel.measures import MTTF, PERFORMANCE, PROBABILITIES, STEADY, STEADY_R
 from sysmodel.rules import RuleModel
 
 if TYPE_CHECKING:
-    from mc import summary
-    from mc.habits import Habit
-    from mc.running import Outcome
+    from mc.paths.explored.habits import Habit
+    from mc.statistics import summary
+    from mc.statistics.running import Outcome
     from sysmodel.compile.crew import Crew
 
 _NOT_FOR_SWEEP = ("elasticities", "watch", "reading", "sweep")
@@ -109,13 +109,13 @@ def _sample(
     from surebound.nearby import nearby, nudged
 
     if (observed := group[0].observed) is not None:
-        from mc.events.estimator import estimate as simulate
+        from mc.nets.estimator import estimate as simulate
 
         return {0: simulate(observed, group[0].moment, options, crew, job.progress)}
     model, measure = group[0].model, group[0].measure
     if isinstance(model, RuleModel):
-        from mc import measures
-        from mc.estimator import Subject
+        from mc.paths import measures
+        from mc.paths.explored.estimator import Subject
 
         others = nearby(model, reread) if reread else {}
         subject = Subject(model, partial(job.program, crew=crew), options, crew, job.progress, others, habits)
@@ -132,7 +132,7 @@ def estimate_cases(
     job: Job[Any], group: Sequence[Case], options: Options, crew: "Crew", reread: Reread = None, habits: Habits = None
 ) -> list[Estimate]:
     """One model at all of its times. Each set of paths is tuned for the longest time that has no answer yet."""
-    from mc.running import Outcome
+    from mc.statistics.running import Outcome
     from sysmodel.compile.crew import Stopped
 
     job.warn(group[0].notices)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from mc.running import NUDGE
+from mc.statistics.running import NUDGE
 from surebound.models import Case
 from sysmodel import expressions as ex
 from sysmodel.errors import ModelError

@@ -25,8 +25,8 @@ def _against_simpy(
     job: Job[Any], observed: Observed, whole: Estimate, options: Options, crew: "Crew"
 ) -> list[verdict.Comparison]:
     """Over as much of the mission as SimPy can run many times."""
-    from mc.events.estimator import estimate
-    from mc.tally import z_score
+    from mc.nets.estimator import estimate
+    from mc.statistics.tally import z_score
     from validation.nets import compare
 
     events = whole.diagnostics.get("events", 0) / max(whole.replications, 1)

@@ -11,7 +11,7 @@ from sysmodel.errors import LimitError, Notice
 from sysmodel.rules import RuleModel
 
 if TYPE_CHECKING:
-    from mc.graph import Explorer
+    from mc.paths.explored.graph import Explorer
     from sysmodel.compile.crew import Crew
     from sysmodel.compile.program import Program
 
@@ -79,8 +79,8 @@ class Job(Generic[E]):
 
     def survey(self, model: RuleModel, mission: float, crew: "Crew", states: int, quietly: bool = False) -> "Explorer":
         """Explore the likeliest states, and warn of what is wrong in them, or if `quietly` only raise."""
-        from mc.graph import Explorer
-        from mc.survey import survey
+        from mc.paths.explored.graph import Explorer
+        from mc.paths.explored.survey import survey
 
         explorer = Explorer(self.program(model, crew), mission)
         crew.run(lambda: explorer.grow(states))

@@ -32,7 +32,7 @@ _MERGED = 40  # components
 
 def estimated(result: Estimate | None) -> Claim | None:
     """The range that an estimate's interval was widened from, and the standard error that widened it."""
-    from mc.tally import z_score
+    from mc.statistics.tally import z_score
 
     if result is None or result.rel_error is None or result.status not in ("converged", "budget"):
         return None

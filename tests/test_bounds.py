@@ -7,8 +7,8 @@ from scipy.stats import gamma
 from test_estimate import MARKOV
 
 import surebound
-from mc import flood
-from mc.clock import new_clock
+from mc.bounds import flood
+from mc.bounds.clock import new_clock
 from surebound import ModelError
 
 TRIAD = EXAMPLES / "triad.ast"

@@ -172,7 +172,7 @@ def test_a_time_limit_gives_every_point_an_answer_and_then_the_same_numbers(unbr
 
 
 def test_more_precision_reuses_the_blocks(write, tmp_path, monkeypatch):
-    from mc.methods import Sampler
+    from mc.paths.explored.methods import Sampler
 
     path, sampled, real = write("m.ast", POOL), [], Sampler.new_worker
     first = surebound.estimate(path, replications=50_000, out=tmp_path / "s")

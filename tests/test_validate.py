@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import surebound
-from mc import estimator
+from mc.paths.explored import estimator
 from sysmodel.compile import program
 
 TRIAD = EXAMPLES / "triad.ast"

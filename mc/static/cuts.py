@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc import odds, streams
-from mc.odds import Odds, pick
 from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, Product, draw, failing, lowest_lane
+from mc.statistics import odds, streams
+from mc.statistics.odds import Odds, pick
 from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
 from sysmodel.compile.states import scramble

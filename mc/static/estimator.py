@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mc import running
 from mc.options import Options
-from mc.running import Block, Outcome, Progress
 from mc.static.cuts import Found
 from mc.static.networks import ReducedSystem
 from mc.static.tuning import Tuner
+from mc.statistics import running
+from mc.statistics.running import Block, Outcome, Progress
 from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats
 from sysmodel.errors import ModelError, notice

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from mc import streams
 from mc.static.reaching import Arcs, disconnected
+from mc.statistics import streams
 from sysmodel.compile.kernel import Flags, Floats, Ints, Words, inline, intrinsic
 
 LANES = 64

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mc import running
 from mc.options import Options
-from mc.running import Block, Outcome, Progress
 from mc.static.reaching import arcs_of, lasts
-from mc.summary import Interval
-from mc.tally import Tallies
+from mc.statistics import running
+from mc.statistics.running import Block, Outcome, Progress
+from mc.statistics.summary import Interval
+from mc.statistics.tally import Tallies
 from sysmodel import measures
 from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats

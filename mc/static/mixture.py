@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc import odds, streams
-from mc.odds import Odds, pick
-from mc.running import Block
 from mc.static.cuts import Cuts, Found
 from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, Product, draw, failing, lowest_lane, product
-from mc.tally import Tallies
+from mc.statistics import odds, streams
+from mc.statistics.odds import Odds, pick
+from mc.statistics.running import Block
+from mc.statistics.tally import Tallies
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
 
 CUTS = 0

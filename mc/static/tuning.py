@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mc import running
 from mc.options import Options
 from mc.static.cuts import Cuts, Found, discover
 from mc.static.families import families
@@ -12,7 +11,8 @@ from mc.static.flows import likeliest
 from mc.static.lanes import Gates, product
 from mc.static.mixture import CUTS, Mixture, MixtureSampler, Trace, log_ratios, mixture, sample, spread
 from mc.static.reaching import arcs_of
-from mc.streams import stream_key
+from mc.statistics import running
+from mc.statistics.streams import stream_key
 from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Flags, Floats
 from sysmodel.networks.network import Net

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from mc.habits import Habit
 from mc.options import Options
-from mc.running import Dispatch, in_threads
+from mc.paths.explored.habits import Habit
+from mc.statistics.running import Dispatch, in_threads
 from surebound.bounding import BoundOptions, bound_case
 from surebound.estimating import estimate_cases
 from surebound.models import Case

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from mc.running import in_threads
+from mc.statistics.running import in_threads
 from surebound.cluster import Cluster
 from surebound.results import Estimate
 from surebound.solving import DEFAULT_SECONDS, Progress

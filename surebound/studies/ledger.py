@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mc.running import Block, Dispatch, Sampler
-from mc.tally import Tallies
+from mc.statistics.running import Block, Dispatch, Sampler
+from mc.statistics.tally import Tallies
 from surebound.studies.store import Store
 from surebound.version import __version__
 from sysmodel.compile.crew import Crew
@@ -48,7 +48,7 @@ def ledger(store: Store, point: int, onward: Dispatch) -> Dispatch:
             value for name, value in vars(sampler).items() if name != "graph" and not dataclasses.is_dataclass(value)
         )
         digest, empty, pending = hashlib.sha1(usedforsecurity=False), sampler.empty(), iter(blocks)
-        for part in _parts((__version__, point, drawing)):
+        for part in _parts((__version__, point, empty.by_cause.shape, drawing)):
             digest.update(part)
         while batch := list(itertools.islice(pending, _BATCH)):
             run = digest.hexdigest()[:16] + batch[0][0][:1].tobytes().hex()

@@ -1,0 +1,1 @@
+"""Guaranteed bounds, by enumerating paths. Start with `bounding`."""

@@ -1,0 +1,204 @@
+"""Throughput, occupancy and waiting time, from independent runs of a timed net.
+
+Each figure is a ratio of two means over the runs, with a Student interval by the delta method. As for any estimate, a
+pilot sets the number of runs, and is thrown away. A figure that hardly ever changes from one run to the next has no
+variance to go by. Its interval allows for as many runs of 0, or of twice its value, as could have been missed.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mc.nets import kernel
+from mc.nets.kernel import AREA, CANCEL, DEPARTURES, EVENTS, IMMEDIATE, KIND, LAST, State
+from mc.nets.tables import new_state, tables
+from mc.options import Options
+from mc.statistics.running import MAIN, PILOT, Outcome, Progress
+from mc.statistics.streams import stream_key
+from mc.statistics.summary import Interval
+from sysmodel import limits
+from sysmodel.compile.crew import Crew
+from sysmodel.compile.kernel import Flags, Floats, Words
+from sysmodel.errors import LimitError, Location, ModelError, notice
+from sysmodel.petri.net import PetriNet
+from sysmodel.petri.observing import Observed
+
+_PILOT, _FEWEST, _MARGIN, _MOST_GROWTH = 16, 32, 1.3, 1e4
+_SEEN_ENOUGH = 30  # runs in which a thing happened, or all of them; with fewer, its interval cannot be trusted
+_BLOCK_EVENTS, _MOST_IN_BLOCK = 500_000, 1024
+
+
+class Runner:
+    def __init__(self, net: PetriNet, observed: Sequence[str], warmup: float, mission: float) -> None:
+        self._net, self.tables, self._span, self._states = net, tables(net), (warmup, mission), list[State]()
+        numbers = [net.number_of(name) for name in observed]
+        self._places, self._transitions = (
+            [i for is_place, i in numbers if is_place == wanted] for wanted in (True, False)
+        )
+        self._timed, self._cancelled = self.tables.transitions[:, KIND] != IMMEDIATE, False
+        self.names = ["throughput", *(f"throughput {net.transitions[t].name}" for t in self._transitions)]
+        self.names += [
+            f"{what} {net.places[place].name}" for what in ("occupancy", "waiting") for place in self._places
+        ]
+
+    def cancel(self) -> None:
+        self._cancelled = True
+        for state in self._states:
+            state.counts[CANCEL] = 1
+
+    def check_progress(self) -> None:
+        """The kernel calls no hook."""
+
+    def _figures(self, state: State) -> Floats:
+        """A run's numerators and denominators."""
+        area, counts = (
+            state.records[self._places, AREA],
+            [state.firings[self._timed].sum(), *state.firings[self._transitions]],
+        )
+        spans = np.full(len(counts) + len(area), self._span[1] - self._span[0])
+        return np.array(
+            [np.concatenate([counts, area, area]), np.concatenate([spans, state.records[self._places, DEPARTURES]])]
+        )
+
+    def new_worker(self) -> Callable[[tuple[Words, range]], tuple[list[Floats], int]]:
+        own: list[State] = []
+
+        def renew(room: int) -> None:
+            if room > limits.FIRINGS_IN_PROGRESS:
+                raise LimitError(
+                    f"more than {limits.FIRINGS_IN_PROGRESS:,} firings are in progress", Location(self._net.name)
+                )
+            own[:] = [new_state(self.tables, room)]
+            self._states += own
+            own[0].counts[CANCEL] = self._cancelled
+
+        def run(block: tuple[Words, range]) -> tuple[list[Floats], int]:
+            found, events = list[Floats](), 0
+            while len(found) < len(block[1]):
+                state = own[0]
+                state.counts[EVENTS] = 0
+                outcome = kernel.run(self.tables, state, block[0], block[1][len(found)], *self._span)
+                if outcome == kernel.LOOPING:
+                    last = self._net.transitions[state.counts[LAST]]
+                    message = f"immediate transitions loop for ever, so that time never passes: {last.name} is one"
+                    raise ModelError(message, last.where or Location(self._net.name))
+                if outcome == kernel.CANCELLED:
+                    break
+                if outcome == kernel.FULL:
+                    renew(4 * len(state.heap.times))
+                else:
+                    found, events = [*found, self._figures(state)], events + int(state.counts[EVENTS])
+            return found, events
+
+        renew(1024)
+        return run
+
+
+@dataclass
+class _Sums:
+    """Of the runs so far. Each run is taken from the first, so that equal runs cancel exactly."""
+
+    runs: int = 0
+    events: int = 0
+
+    def add(self, figures: Floats) -> None:
+        if not self.runs:
+            self._first, self._sums, self.seen = figures, np.zeros((5, figures.shape[1])), np.zeros(figures.shape[1])
+            self._last, self._changes = figures, np.zeros(figures.shape[1])
+        self._changes += ~np.isclose(figures, self._last, rtol=1e-9, atol=0).all(axis=0)
+        (a, b), self._last = figures - self._first, figures
+        self._sums += [a, b, a * a, a * b, b * b]
+        self.runs, self.seen = self.runs + 1, self.seen + (figures[0] > 0)
+
+    def _errors(self, confidence: float) -> tuple[Floats, Floats, Floats]:
+        """Each ratio, and the parts of its half-width that fall as the root of the runs, and as the runs."""
+        from scipy.special import stdtrit
+
+        n, (a, b, aa, ab, bb) = self.runs, self._sums / self.runs
+        top, bottom = self._first + np.array([a, b])
+        with np.errstate(all="ignore"):
+            ratio = top / bottom
+            spread = np.maximum(aa - a * a - 2 * ratio * (ab - a * b) + ratio**2 * (bb - b * b), 0.0)
+            half = stdtrit(n - 1, (1 + confidence) / 2) * np.sqrt(spread / (n - 1)) / bottom
+            steady = (self._changes < min(_SEEN_ENOUGH, n // 2)) | (half < 1e-9 * ratio)
+            return ratio, half, -math.log1p(-confidence) / n * steady * ratio
+
+    def intervals(self, confidence: float) -> tuple[Floats, Floats]:
+        """Each ratio and its half-width."""
+        ratio, seen, unseen = self._errors(confidence)
+        return ratio, seen + unseen
+
+    def growth(self, options: Options) -> float:
+        """How many times as many runs would give the precision asked for."""
+        ratio, seen, unseen = (own[self.trusted()] for own in self._errors(options.confidence))
+        wanted = options.rel_error * ratio
+        return float((((seen + np.sqrt(seen**2 + 4 * wanted * unseen)) / (2 * wanted)) ** 2).max(initial=0.0))
+
+    def trusted(self) -> Flags:
+        found: Flags = (self.seen >= min(_SEEN_ENOUGH, self.runs)) & (self._first[1] * self.runs + self._sums[1] > 0)
+        return found
+
+    def rel_error(self, confidence: float) -> float:
+        if self.runs < 2 or not (kept := self.trusted()).any():
+            return math.inf
+        ratio, half = self.intervals(confidence)
+        return float((half[kept] / ratio[kept]).max())
+
+
+def _extend(sums: _Sums, total: int, size: int, runner: Runner, key: Words, crew: Crew, progress: Progress) -> bool:
+    blocks = ((key, range(first, min(first + size, total))) for first in range(sums.runs, total, size))
+    wanted = sums.runs
+    for figures, events in crew.map(runner.new_worker, blocks):
+        for own in figures:
+            sums.add(own)
+        sums.events, wanted = sums.events + events, min(wanted + size, total)
+        progress("simulating", sums.runs, total)
+        if sums.runs < wanted:
+            break
+    return sums.runs == total
+
+
+def _sample(runner: Runner, options: Options, crew: Crew, progress: Progress) -> _Sums:
+    pilot, sums = _Sums(), _Sums()
+    first, second = (stream_key(options.seed, options.point, stage) for stage in (PILOT, MAIN))
+    if options.replications is not None:
+        _extend(sums, options.replications, max(min(options.replications // 64, 16), 1), runner, second, crew, progress)
+        return sums
+    if not _extend(pilot, _PILOT, 1, runner, first, crew, progress):
+        return pilot
+    size, known = min(max(_BLOCK_EVENTS * _PILOT // (pilot.events + 1), 1), _MOST_IN_BLOCK), pilot
+    while known is pilot or options.rel_error < known.rel_error(options.confidence) < math.inf:
+        needed = int(_MARGIN * known.runs * min(known.growth(options), _MOST_GROWTH))
+        total, known = max(needed, _FEWEST, 3 * sums.runs // 2), sums
+        if not _extend(sums, total, min(size, max(total // 16, 1)), runner, second, crew, progress):
+            break
+    return sums if sums.runs >= pilot.runs else pilot
+
+
+def estimate(observed: Observed, mission: float, options: Options, crew: Crew, progress: Progress) -> Outcome:
+    """The answer is the throughput of all timed transitions together. The error is the worst of any figure's."""
+    crew.work = runner = Runner(*observed, mission)
+    sums = _sample(runner, options, crew, progress)
+    error = sums.rel_error(options.confidence)
+    status = "interrupted" if crew.reason == "interrupted" else "converged" if error <= options.rel_error else "budget"
+    if error == math.inf:
+        silent = [notice("too-rare", "nothing happened often enough to measure")] * (sums.runs > 1)
+        return Outcome("events", status, Interval(0.0, 0.0, math.inf), replications=sums.runs, notices=silent)
+    rows = list(
+        zip(runner.names, sums.trusted(), *(own.tolist() for own in sums.intervals(options.confidence)), strict=True)
+    )
+    found = {name: Interval(x, max(x - half, 0.0), x + half) for name, trusted, x, half in rows if trusted}
+    rare = [name for name, trusted, _, _ in rows if not trusted]
+    message = f"too seldom above zero to report: {', '.join(rare[:12])}" + f", and {len(rare) - 12:,} more" * (
+        len(rare) > 12
+    )
+    answer = found.pop("throughput", Interval(0.0, 0.0, math.inf))
+    notices, diagnostics = (
+        [notice("too-rare", message)] * bool(rare),
+        {"events": float(sums.events), "warmup": observed.warmup},
+    )
+    return Outcome(
+        "events", status, answer, error, sums.runs, statistics=found, diagnostics=diagnostics, notices=notices
+    )

@@ -1,0 +1,1 @@
+"""The samplers of rule models. Start with `measures`, which picks one."""

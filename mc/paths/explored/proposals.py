@@ -1,0 +1,238 @@
+"""Proposals: how a path picks its next rule in a state that no guide covers.
+
+A proposal returns a rule and the probability with which it picked it. It must give every rule with
+a positive rate some chance; nothing else about it affects the estimate's mean.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mc.paths import white
+from mc.paths.explored.graph import Graph
+from mc.paths.white import Race
+from sysmodel.compile import machine as model
+from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel
+from sysmodel.compile.machine import ALIVE, FAULTY, Machine
+from sysmodel.rules import VANISHING, Rule
+
+FIXED_BIAS, BALANCED, IMPORTANCE, LEARNED, NATURAL = range(5)
+LEVELS = 12
+NO_RULE = -1
+NATURAL_SHARE = 0.2  # of the trips beyond the graph
+
+_HOOK_SHARE = 0.9
+_SURE = 1 - 1e-6  # so that every rule keeps some chance
+_FAINT = 1e-30  # of the total rate; a glance is fainter
+_ENDLESS = 1e100  # a mission this long sets no time
+
+
+class Proposal(NamedTuple):
+    kind: int
+    bias: float  # the chance of a fault, where something else could happen too
+    # A rule's rate, and the value that it changes, show how far gone its part of the system is. So each pair of
+    # them has its own multiplier.
+    slots: Longs  # (rules,): where that value is in the state, or -1
+    levels: Floats  # (rules, LEVELS): a `mark` for each pair met, then zeros
+    multipliers: Floats  # (rules, 2, LEVELS): where only faults can happen, and elsewhere
+    defence: float  # the share of each choice that is left to balanced biasing
+
+
+def unlearned(kind: int, bias: float, rules: Sequence[Rule] = ()) -> Proposal:
+    slots = [next((a.variable.offset + a.at.data for a in rule.assignments if a.at.constant), -1) for rule in rules]
+    return Proposal(
+        kind, bias, np.array(slots, np.int64), np.zeros((len(rules), LEVELS)), np.ones((len(rules), 2, LEVELS)), 1.0
+    )
+
+
+class Scratch(NamedTuple):
+    odds: Floats  # (2 * rules + 1,)
+    probe: Ints  # (width,)
+    natural: Floats  # (1,): see `choose`
+
+
+@inline
+def _fault_share(race: Race, bias: float) -> float:
+    return 0.0 if race.faults == 0 else 1.0 if race.others == 0 else bias
+
+
+@inline
+def _fault_at(machine: Machine, left: float, threshold: float) -> int:
+    """The fault in whose stretch `left` falls, with the faults' rates laid end to end."""
+    group, before, total = 0, 0.0, 0.0
+    for g in range(machine.slow_groups):
+        size = white.split(machine, g, g + 1, threshold)[0]
+        passed = (size > 0) & (total <= left)
+        group, before, total = max(group, g * passed), max(before, total * passed), total + size
+    left -= before
+    chosen, last = machine.groups[group], machine.groups[group + 1]
+    for rule in range(np.uint64(chosen), np.uint64(last)):  # counts, since a branch here cannot be predicted
+        left -= machine.rates[rule] * (machine.rates[rule] <= threshold)
+        chosen += left >= 0
+    while chosen == last or not 0 < machine.rates[chosen] <= threshold:  # rounding carried it past the end
+        chosen -= 1
+    return int(chosen)
+
+
+@inline
+def _fixed_bias(machine: Machine, race: Race, bias: float, mission: float, u: float) -> tuple[int, float]:
+    """ASSURE's scheme: faults with probability `bias`, the rest otherwise, and by rate within each class."""
+    share, chosen = _fault_share(race, bias), NO_RULE
+    if u < share:
+        chosen = _fault_at(machine, u / share * race.faults, white.FAST_ABOVE / mission)
+        return chosen, share * machine.rates[chosen] / race.faults
+    left = (u - share) / (1 - share) * race.others
+    for other in range(machine.rules - 1, -1, -1):
+        if machine.rates[other] > 0 and not white.is_fault(machine, other, mission):
+            chosen, left = other, left - white.intensity(machine, race, other)
+            if left < 0:
+                break
+    return chosen, (1 - share) * white.intensity(machine, race, chosen) / race.others
+
+
+@inline
+def _balanced_odds(machine: Machine, race: Race, bias: float, mission: float, odds: Floats) -> None:
+    """As fixed biasing, but half of each class's chance is shared equally, so that rare rules are tried."""
+    faults = others = 0
+    for rule in range(machine.rules):
+        fault = white.is_fault(machine, rule, mission)
+        faults += (machine.rates[rule] > 0) & fault
+        others += (machine.rates[rule] > 0) & (not fault)
+    share = _fault_share(race, bias)
+    for rule in range(machine.rules):
+        if machine.rates[rule] == 0:
+            odds[rule] = 0.0
+        elif white.is_fault(machine, rule, mission):
+            odds[rule] = share * (machine.rates[rule] / race.faults + 1 / faults) / 2
+        else:
+            odds[rule] = (1 - share) * (white.intensity(machine, race, rule) / race.others + 1 / others) / 2
+
+
+@inline
+def _by_hook(machine: Machine, race: Race, state: Ints, scratch: Scratch) -> float:
+    """Fill in each rule's rate times the importance of where it leads, and return their sum."""
+    worth, value, total = scratch.odds[machine.rules :], scratch.odds[2 * machine.rules :], 0.0
+    for rule in range(machine.rules):
+        worth[rule], value[0] = 0.0, 1.0
+        if machine.rates[rule] > 0 and model.fire(machine, state, rule, scratch.probe) != FAULTY:
+            if model.classify(machine, scratch.probe) == ALIVE:
+                model.importance(machine, scratch.probe, value)
+            worth[rule] = white.intensity(machine, race, rule) * value[0]
+            total += worth[rule]
+    return total
+
+
+@inline
+def mark(proposal: Proposal, machine: Machine, state: Ints, rule: int) -> float:
+    slot = proposal.slots[rule]
+    return float(machine.rates[rule] * (1.0 if slot < 0 else 1.0 + (state[slot] & 1023) * 2.0**-30))
+
+
+@inline
+def level_of(proposal: Proposal, rule: int, own: float) -> int:
+    """The first level that holds this mark or is free; else the last."""
+    level = 0
+    while level < LEVELS - 1 and proposal.levels[rule, level] != own and proposal.levels[rule, level] != 0:
+        level += 1
+    return level
+
+
+@inline
+def multiplied(proposal: Proposal, machine: Machine, race: Race, state: Ints, worth: Floats) -> float:
+    """Fill in each rule's intensity times its multiplier, and return their sum."""
+    total, busy = 0.0, int(race.others > 0)
+    for rule in range(machine.rules):
+        worth[rule] = 0.0
+        if machine.rates[rule] > 0:
+            multiplier = proposal.multipliers[
+                rule, busy, level_of(proposal, rule, mark(proposal, machine, state, rule))
+            ]
+            worth[rule] = white.intensity(machine, race, rule) * multiplier
+            total += worth[rule]
+    return total
+
+
+@inline
+def _lean(machine: Machine, scratch: Scratch, total: float, share: float) -> None:
+    """Give a share of the chance to rules in proportion to their worth, which follows the odds in the scratch."""
+    if total > 0:
+        for rule in range(machine.rules):
+            scratch.odds[rule] += share * (scratch.odds[machine.rules + rule] / total - scratch.odds[rule])
+
+
+@inline
+def _natural_odds(machine: Machine, race: Race, mission: float, length: int, odds: Floats) -> None:
+    """The model's own, so that a weight does not wander however long the path.
+
+    Faint rules are taken twice in a mission, or where time is no guide, at a falling share of the steps.
+    """
+    total, faint = race.faults + race.others, 0.0
+    for rule in range(machine.rules):
+        odds[rule] = white.intensity(machine, race, rule)
+        faint += odds[rule] * (odds[rule] < _FAINT * total)
+    timed = mission < _ENDLESS and total < VANISHING
+    share = 0.0 if faint == 0 else min(2 / (2 + total * mission), 0.99) if timed else 0.5 / (length + 8)
+    for rule in range(machine.rules):
+        odds[rule] *= share / faint if 0 < odds[rule] < _FAINT * total else (1 - share) / total
+
+
+@inline
+def choose(
+    proposal: Proposal,
+    machine: Machine,
+    race: Race,
+    state: Ints,
+    scratch: Scratch,
+    mission: float,
+    length: int,
+    u: float,
+) -> tuple[int, float]:
+    """The state, `length` steps into a path, must have a rule with a positive rate. `u` is uniform in [0, 1).
+
+    A run of balanced steps is mixed, as a whole, with a run of natural ones, which caps its weight at one over their
+    share. The scratch holds that share, and Bayes' rule updates it.
+    """
+    if proposal.kind == FIXED_BIAS:
+        return _fixed_bias(machine, race, proposal.bias, mission, u)
+    if proposal.kind == NATURAL:
+        _natural_odds(machine, race, mission, length, scratch.odds)
+    else:
+        _balanced_odds(machine, race, proposal.bias, mission, scratch.odds)
+    mixed = scratch.natural[0] > _FAINT
+    if mixed:
+        _natural_odds(machine, race, mission, length, scratch.odds[machine.rules :])
+        _lean(machine, scratch, 1.0, scratch.natural[0])
+    elif proposal.kind == IMPORTANCE:
+        _lean(machine, scratch, _by_hook(machine, race, state, scratch), _HOOK_SHARE)
+    elif proposal.kind == LEARNED:
+        _lean(
+            machine,
+            scratch,
+            multiplied(proposal, machine, race, state, scratch.odds[machine.rules :]),
+            1 - proposal.defence,
+        )
+    chosen = NO_RULE
+    for rule in range(machine.rules):
+        if scratch.odds[rule] > 0:
+            chosen, u = rule, u - scratch.odds[rule]
+            if u < 0:
+                break
+    if mixed:
+        scratch.natural[0] = min(
+            scratch.natural[0] * scratch.odds[machine.rules + chosen] / scratch.odds[chosen], _SURE
+        )
+    return chosen, scratch.odds[chosen]
+
+
+@kernel
+def fixed_bias_weights(graph: Graph, slow_rules: int, bias: float, mission: float, weights: Floats) -> None:
+    """Fixed biasing as a weight on each explored edge, so that paths can follow the graph."""
+    for x in range(graph.table.size[0]):
+        faults = others = 0.0
+        for edge in range(graph.first[x], graph.last[x]):
+            rate = graph.steps[edge, 0]
+            weights[edge] = graph.rule[edge] < slow_rules and rate <= white.FAST_ABOVE / mission
+            faults, others = faults + rate * weights[edge], others + rate * (1 - weights[edge])
+        for edge in range(graph.first[x], graph.last[x]):
+            weights[edge] = graph.steps[edge, 0] * (bias / faults if weights[edge] else (1 - bias) / others)

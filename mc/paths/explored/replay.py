@@ -1,0 +1,88 @@
+"""Goes over logged paths again, to count the choices that they faced or to weigh them in a nudged model."""
+
+import math
+
+from mc.paths import white
+from mc.paths.explored import paths, proposals
+from mc.paths.explored.graph import Graph
+from mc.paths.explored.paths import DRAW, HOME, TOTAL, VISITS, Log, Path, Plan, Work
+from sysmodel.compile import machine as model
+from sysmodel.compile import states
+from sysmodel.compile.kernel import Floats, inline, kernel
+from sysmodel.compile.machine import EVERY_RULE, FAULTY, Machine
+
+EVER = 1e150  # a mission that no path outlasts
+
+
+@inline
+def _move(machine: Machine, work: Work, rule: int) -> int:
+    stale = model.fire(machine, work.trail[0], rule, work.trail[1])
+    model.copy(work.trail[1], work.trail[0])
+    return stale
+
+
+@kernel
+def count_choices(
+    machine: Machine, graph: Graph, plan: Plan, work: Work, log: Log, weights: Floats, counts: Floats
+) -> None:
+    """Add to (2, *multipliers.shape) `counts` how often each was taken, and how often the multipliers would take it.
+
+    Marks met for the first time are entered in the proposal's levels.
+    """
+    proposal, worth = plan.proposal, work.scratch.odds
+    for i in range(len(weights)):
+        stale = EVERY_RULE
+        states.unpack(graph.table.packing, graph.table.keys[log.starts[i]], work.trail[0])
+        for at in range(log.ends[i], log.ends[i + 1] if weights[i] > 0 else 0):
+            if stale == FAULTY or not model.evaluate(machine, work.trail[0], stale):
+                return
+            race = white.race(machine, plan.mission)
+            total, busy = proposals.multiplied(proposal, machine, race, work.trail[0], worth), int(race.others > 0)
+            for rule in range(machine.rules):
+                if machine.rates[rule] > 0:
+                    own = proposals.mark(proposal, machine, work.trail[0], rule)
+                    level = proposals.level_of(proposal, rule, own)
+                    proposal.levels[rule, level] = own
+                    counts[0, rule, busy, level] += weights[i] * (rule == log.steps[at, 0])
+                    counts[1, rule, busy, level] += weights[i] * worth[rule] / total
+            stale = _move(machine, work, log.steps[at, 0])
+
+
+@inline
+def _log_weight(machine: Machine, plan: Plan, work: Work, log: Log, i: int) -> float:
+    """With each step's kind and random numbers held fixed. In a semi-Markov model, it is of the upper bound."""
+    tilt, stale, slow = plan.tilt * plan.markov, EVERY_RULE, 0
+    product = elapsed = held = work.home[TOTAL] = work.home[VISITS] = 0.0
+    for at in range(log.ends[i], log.ends[i + 1]):
+        rule, kind = log.steps[at, 0], log.steps[at, 1]
+        if stale == FAULTY or not model.evaluate(machine, work.trail[0], stale):
+            return math.nan
+        race = white.race(machine, plan.mission)
+        total, factor = race.faults + race.others, machine.rates[rule]
+        if kind == white.GENERAL:
+            factor = white.step(machine, race, rule, plan.mission).upper
+        elif kind == white.SLOW:
+            work.exits[slow] = total
+            slow += 1
+        else:
+            factor /= total + tilt
+            elapsed += log.waits[at, 0] / (total + tilt) * plan.markov
+            held += math.log(total + tilt) - total * log.waits[at, 1]
+        if kind == HOME:
+            work.home[VISITS] += 1
+            work.home[TOTAL] += (total - work.home[TOTAL]) / work.home[VISITS]
+        product += math.log(factor)
+        stale = _move(machine, work, rule)
+    if slow == 0 and plan.markov and plan.mission < EVER and not plan.density:
+        return product + held  # finishing in time is then a step function, so the waits themselves are held fixed
+    work.home[DRAW], path = log.draws[i], Path(1.0, 1.0, 1.0, 0.0, elapsed, slow, 0)
+    count, reach = paths.expand(plan, work, path)
+    return product + math.log(paths.in_time(plan, work, path, count, reach, 1.0))
+
+
+@kernel
+def log_weights(machine: Machine, graph: Graph, plan: Plan, work: Work, log: Log, found: Floats) -> None:
+    """The log of each path's weight under this machine, but for a term that no parameter changes."""
+    for i in range(len(found)):
+        states.unpack(graph.table.packing, graph.table.keys[log.starts[i]], work.trail[0])
+        found[i] = _log_weight(machine, plan, work, log, i)
