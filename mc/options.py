@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-METHODS = ("auto", "guided", "learned", "fixed-bias", "importance", "crude")
+METHODS = ("auto", "guided", "projected", "learned", "fixed-bias", "importance", "crude")
 STATIC_METHODS = ("auto", "crude")  # the others follow paths, so they need a system as a rule model
 
 

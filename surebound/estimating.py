@@ -4,29 +4,24 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from mc.options import STATIC_METHODS, Options
 from surebound import arguments
 from surebound.models import Case, ModelLike, PathLike, Reading, Settings, Times, by_model, cases, source_of
 from surebound.results import Estimate, Interval, Results, against
 from surebound.solving import DEFAULT_SECONDS, Job, Progress
-from sysmodel.errors import ModelError, notice
-from sysmodel.measures import MTTF, PERFORMANCE, PROBABILITIES, STEADY, STEADY_REWARD
+from sysmodel.errors import ModelError
+from sysmodel.measures import MTTF, PERFORMANCE, PROBABILITIES
 from sysmodel.rules import RuleModel
 
 if TYPE_CHECKING:
-    from mc.paths.explored.habits import Habit
     from mc.statistics import summary
     from mc.statistics.running import Outcome
     from sysmodel.compile.crew import Crew
 
 _NOT_FOR_SWEEP = ("elasticities", "watch", "reading", "sweep")
-_LONG_CYCLES = notice(
-    "no-time", "the time ran out before sampling began; in a large model, ask for the measure at a long --time instead"
-)
 Reread = Callable[[dict[str, Any]], Sequence[Case]] | None
-Habits: TypeAlias = "dict[int, Habit] | None"
 
 
 def estimate(
@@ -104,9 +99,9 @@ def estimate(
 
 
 def _sample(
-    job: Job[Any], group: Sequence[Case], options: Options, crew: "Crew", reread: Reread, habits: Habits
+    job: Job[Any], group: Sequence[Case], options: Options, crew: "Crew", reread: Reread
 ) -> "dict[int, Outcome]":
-    from surebound.nearby import nearby, nudged
+    from surebound.nearby import nearby, nudged, varied
 
     if (observed := group[0].observed) is not None:
         from mc.nets.estimator import estimate as simulate
@@ -115,10 +110,11 @@ def _sample(
     model, measure = group[0].model, group[0].measure
     if isinstance(model, RuleModel):
         from mc.paths import measures
-        from mc.paths.explored.estimator import Subject
+        from mc.paths.subject import Subject
 
         others = nearby(model, reread) if reread else {}
-        subject = Subject(model, partial(job.program, crew=crew), options, crew, job.progress, others, habits)
+        subject = Subject(model, partial(job.program, crew=crew), options, crew, job.progress, job.warn, others)
+        subject = replace(subject, varied=partial(varied, model, reread)) if reread else subject
         return measures.estimate(subject, measure, [case.mission for case in group])
     from mc.static import estimator, lives
 
@@ -129,7 +125,7 @@ def _sample(
 
 
 def estimate_cases(
-    job: Job[Any], group: Sequence[Case], options: Options, crew: "Crew", reread: Reread = None, habits: Habits = None
+    job: Job[Any], group: Sequence[Case], options: Options, crew: "Crew", reread: Reread = None
 ) -> list[Estimate]:
     """One model at all of its times. Each set of paths is tuned for the longest time that has no answer yet."""
     from mc.statistics.running import Outcome
@@ -143,13 +139,12 @@ def estimate_cases(
         job.lap()
         try:
             crew.checkpoint()
-            outcomes = _sample(job, [group[i] for i in left], options, crew, reread, habits)
+            outcomes = _sample(job, [group[i] for i in left], options, crew, reread)
         except Stopped:
-            advice = [_LONG_CYCLES] * (crew.reason != "interrupted" and group[0].measure in (STEADY, STEADY_REWARD))
-            nothing = Outcome(options.method, crew.reason or "budget", notices=advice)
+            nothing = Outcome(options.method, crew.reason or "budget")
             outcomes = dict.fromkeys(range(len(left)), nothing)
         for place, outcome in outcomes.items():
-            job.warn(outcome.notices)
+            job.warn(outcome.warnings)
             found[left[place]] = against(
                 options.target, entry_of(group[left[place]], options, outcome, job.seconds / len(outcomes))
             )
@@ -185,6 +180,7 @@ def entry_of(case: Case, options: Options, outcome: "Outcome", seconds: float) -
         upper_bound=upper,
         statistics={name: _interval(found) for name, found in outcome.statistics.items()},
         causes=outcome.causes,
+        modes={name: _interval(found) for name, found in outcome.modes.items()},
         diagnostics=outcome.diagnostics,
         elasticities={
             name: _interval(found)

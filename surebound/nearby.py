@@ -12,6 +12,8 @@ from sysmodel.errors import ModelError
 from sysmodel.readers.sure_constants import SETTINGS
 from sysmodel.rules import RuleModel
 
+Reread = Callable[[dict[str, Any]], Sequence[Case]]  # gives the cases under further settings
+
 
 def nudged(parameters: Mapping[str, float]) -> dict[str, float]:
     return {name: value * (1 + NUDGE) for name, value in parameters.items() if value and name.upper() not in SETTINGS}
@@ -26,21 +28,21 @@ def _shape(model: RuleModel) -> list[Any]:
 
 
 def _close(a: Mapping[str, float], b: Mapping[str, float]) -> bool:
-    return a.keys() == b.keys() and all(math.isclose(a[name], b[name], rel_tol=0.01) for name in a)
+    return all(math.isclose(a[name], b[name], rel_tol=0.01) for name in a)
 
 
-def nearby(model: RuleModel, reread: Callable[[dict[str, Any]], Sequence[Case]]) -> dict[str, RuleModel]:
-    """One for each parameter that changes only numbers. `reread` gives the cases under further settings."""
-    found, shape = {}, _shape(model)
-    swept = {name: value for name, value in model.point.items() if name in model.parameters}
-    for name, value in nudged(model.parameters).items():
-        with contextlib.suppress(ModelError):  # a count or an index cannot be nudged
-            for other in (case.model for case in reread({**swept, name: value})):
-                if (
-                    isinstance(other, RuleModel)
-                    and _close(other.parameters, model.parameters)
-                    and _shape(other) == shape
-                ):
-                    found[name] = other
-                    break
-    return found
+def varied(model: RuleModel, reread: Reread, name: str, value: float) -> RuleModel | None:
+    """The model with a parameter at another value, or None if that changes more than its numbers."""
+    swept = {own: x for own, x in model.point.items() if own in model.parameters}
+    with contextlib.suppress(ModelError):  # a count or an index cannot be nudged
+        others = [case.model for case in reread({**swept, name: value})]
+        for other in (other for other in others if isinstance(other, RuleModel)):
+            if other.parameters.keys() == model.parameters.keys() and _shape(other) == _shape(model):
+                return other
+    return None
+
+
+def nearby(model: RuleModel, reread: Reread) -> dict[str, RuleModel]:
+    """One for each parameter that a nudge changes only a little, and only in its numbers."""
+    found = {name: varied(model, reread, name, value) for name, value in nudged(model.parameters).items()}
+    return {name: other for name, other in found.items() if other and _close(other.parameters, model.parameters)}

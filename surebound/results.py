@@ -118,6 +118,7 @@ class Estimate(Entry):
     diagnostics: dict[str, Any]
     elasticities: dict[str, Interval]
     target: Target | None = None
+    modes: dict[str, Interval] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True)

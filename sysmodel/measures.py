@@ -21,3 +21,5 @@ TIMED = (UNRELIABILITY, UNAVAILABILITY, REWARD, ACCUMULATED)
 NEVER_FAILS = notice("infinite", "the system may never fail, so its mean time to failure is infinite")
 ENDLESS_REWARD = "the system may never fail, so its reward to failure is not defined"
 TOO_LONG = "failure is so rare that the answer is over 1e300"
+
+EVER = 1e150  # a mission that no path outlasts

@@ -1,13 +1,18 @@
 """Prepares a rule model for a question about one of its rewards."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from sysmodel import expressions as ex
 from sysmodel.draft import WAIT, assign, immediate, tangible
 from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.expressions import Expr, Kind
 from sysmodel.glances import stopped, with_variable
 from sysmodel.rules import DEAD_END, Cause, Reward, Rule, RuleModel, Stop, Timing
+from sysmodel.terms import tabulated
+
+_LIKE_SIZE = 100.0  # the greatest ratio between the terms of one part of a reward
 
 
 def named(names: Iterable[str], name: str | None, model: str) -> str:
@@ -83,3 +88,42 @@ def below(model: RuleModel, level: float) -> RuleModel:
         (*(r for r in model.rules if r is not WAIT), WAIT),
     )
     return replace(model, rules=rules, stops=(Stop(low, ex.ZERO, reward.where),), causes=causes, unstopped=None)
+
+
+def _is_positive(x: Expr, parameters: Mapping[str, float]) -> bool:
+    """Whether the form of an expression shows that it is never negative."""
+    if not x.stateful:
+        return tabulated(x, {}, parameters)[0] >= 0
+    if x.kind is Kind.INT or x.op not in ("add", "mul", "div", "real", "select"):
+        return x.low >= 0
+    return all(_is_positive(arg, parameters) for arg in x.args)
+
+
+def _portion(x: Expr, scale: float, wanted: Callable[[float], bool], parameters: Mapping[str, float]) -> Expr:
+    """The sum of those terms of `x` whose size, times the scale, is wanted."""
+    varying = [arg for arg in x.args if arg.stateful]
+    if x.op == "select":
+        return ex.select([_portion(arg, scale, wanted, parameters) for arg in x.args[1:]], x.args[0])
+    if x.op in ("real", "add") and varying and all(_is_positive(arg, parameters) for arg in x.args):
+        return ex.convert(ex.add(*(_portion(arg, scale, wanted, parameters) for arg in x.args)), x.kind)
+    constants = [arg for arg in (x.args if x.op == "mul" else [x]) if not arg.stateful]
+    scale *= abs(math.prod(tabulated(own, {}, parameters)[0] for own in constants))
+    if x.op == "mul" and len(varying) == 1:
+        return ex.multiply(*constants, _portion(varying[0], scale, wanted, parameters))
+    return x if not scale > 0 or wanted(scale) else ex.convert(ex.ZERO, x.kind)
+
+
+def by_size(x: Expr, parameters: Mapping[str, float]) -> dict[float, Expr]:
+    """A reward as a sum of parts whose terms are of like size, so that a rare, large one can be sampled by itself."""
+    sizes: set[float] = set()
+    _portion(x, 1.0, lambda size: bool(sizes.add(size)), parameters)  # type: ignore[func-returns-value]
+    firsts: list[float] = []
+    for size in sorted(sizes):
+        if not firsts or size > _LIKE_SIZE * firsts[-1]:
+            firsts.append(size)
+    if len(firsts) < 2:
+        return {max(sizes, default=1.0): x}
+    return {
+        first: _portion(x, 1.0, lambda size, first=first: first <= size <= _LIKE_SIZE * first, parameters)  # type: ignore[misc]
+        for first in firsts
+    }

@@ -74,8 +74,11 @@ class Stop:
 
 @dataclass(frozen=True, slots=True)
 class Cause:
+    """Why a model stops. A failure mode is `within` the cause that it was split from."""
+
     name: str
     pruned: bool = False
+    within: str | None = None
 
 
 DEAD_END = Cause("no exit")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from mc.nets import queues
 from mc.nets.queues import ABSENT, Choices, Heap
-from mc.paths.ageing.hazards import EXPONENTIAL, Laws, draw
 from mc.statistics import streams
+from mc.statistics.hazards import EXPONENTIAL, Laws, draw
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
 
 IMMEDIATE, RACING, HOLDING = range(3)

@@ -5,7 +5,7 @@ import numpy as np
 from mc.nets import kernel
 from mc.nets.kernel import HOLDING, IMMEDIATE, RACING, State, Tables
 from mc.nets.queues import Choices, Heap
-from mc.paths.ageing import hazards
+from mc.statistics import hazards
 from sysmodel import limits
 from sysmodel.compile.program import private
 from sysmodel.delays import Delay

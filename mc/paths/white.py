@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysmodel.compile.kernel import inline
+from mc.statistics import streams
+from sysmodel.compile.kernel import Words, inline
 from sysmodel.compile.machine import Machine, group_rate, recovery_moments
 
 FAST_ABOVE = 100.0  # an exponential rate is fast when rate * T is above this
@@ -128,3 +129,27 @@ def step(machine: Machine, state: Race, rule: int, mission: float) -> Step:
     allowance = math.sqrt(mission * state.second / state.first)  # class 3: a further fault wins
     exposure = state.first - state.slow * state.second / 2 - state.second / allowance
     return Step(rate, rate * state.first, rate * max(exposure, 0.0), allowance)
+
+
+@inline
+def _by_intensity(machine: Machine, state: Race, first: int, last: int, left: float) -> int:
+    chosen = first
+    for rule in range(first, last):
+        if machine.rates[rule] > 0:
+            chosen, left = rule, left - intensity(machine, state, rule)
+            if left < 0:
+                break
+    return chosen
+
+
+@inline
+def simulated_exit(machine: Machine, state: Race, generator: Words) -> tuple[int, float]:
+    """The rule that leaves a GENERAL state, and after how long, if each recovery has the gamma law with its moments."""
+    wait = streams.exponential(generator) / state.slow if state.slow > 0 else math.inf
+    rule = _by_intensity(machine, state, machine.slow_rules, machine.rules, streams.uniform(generator) / state.first)
+    _, mean, square = fast_exit(machine, state, rule)
+    scale = square / mean - mean
+    recovery = streams.gamma(generator, mean / scale) * scale if scale > 1e-12 * mean else mean
+    if recovery < wait:
+        return rule, recovery
+    return _by_intensity(machine, state, 0, machine.slow_rules, streams.uniform(generator) * state.slow), wait

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mc.statistics.running import Outcome
 from mc.statistics.summary import Interval
@@ -35,7 +35,7 @@ class Figure:
         slopes = {name: (-value, half) for name, (value, half) in self.slopes.items()}
         return Figure(_over(1, self.high), _over(1, self.low), self.error, slopes)
 
-    def outcome(self, parts: Sequence[Outcome], wanted: float, most: float) -> Outcome:
+    def outcome(self, parts: Sequence[Outcome], wanted: float, most: float, method: str = "regenerative") -> Outcome:
         statuses = {part.status for part in parts if not part.diagnostics.get("impossible")}
         fine = "converged" if self.error <= wanted * (1 + 1e-9) else "budget"
         known = self.error < 1 and math.isfinite(self.low)
@@ -43,7 +43,7 @@ class Figure:
         ends = (middle, self.low * (1 - self.error), self.high / (1 - self.error)) if known else (0.0, 0.0, most)
         sampled = [part.diagnostics for part in parts if "hits" in part.diagnostics]
         return Outcome(
-            "regenerative",
+            method,
             next((status for status in _WORST_FIRST if status in statuses), fine),
             Interval(*(min(end, most) for end in ends)),
             self.error if known else math.inf,
@@ -54,6 +54,7 @@ class Figure:
                 for key, worst in (("hits", min), ("effective_sample_size", min), ("largest_share", max))
             },
             notices=[notice for part in parts for notice in part.notices],
+            doubts=list(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
         )
 
 
@@ -75,3 +76,15 @@ def quotient(a: Figure, b: Figure) -> Figure:
 def total(a: Figure, b: Figure) -> Figure:
     share = a.low / (a.low + b.low) if 0 < a.low + b.low < math.inf else 0.5
     return _combined(a.low + b.low, a.high + b.high, (a, share), (b, 1 - share))
+
+
+def apportioned(whole: Outcome, part: Outcome, total: float | None = None) -> Outcome:
+    """An outcome with the failure modes of one of its parts, in proportion, to add to its estimate or to a total."""
+    if not part.answer.estimate > 0 or whole.rel_error == math.inf:
+        return whole
+    scale, error = (whole.answer.estimate if total is None else total) / part.answer.estimate, whole.rel_error
+    modes = {
+        name: Interval(x.estimate * scale, x.low * scale * (1 - error), min(x.high * scale * (1 + error), 1.0))
+        for name, x in part.modes.items()
+    }
+    return replace(whole, modes=modes)

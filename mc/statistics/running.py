@@ -20,6 +20,7 @@ from sysmodel.compile.kernel import Floats, Words
 from sysmodel.errors import Notice, notice
 
 Progress = Callable[[str, int, int], None]  # what is being done, paths finished, paths planned
+Audit = Callable[[Tally], list[str]]  # gives a sampler's own reasons to doubt a tally
 Block = tuple[Words, int, int]  # a stream's key, the first path, and how many
 
 PILOT, MAIN, CROSS_CHECK, TUNING, REACH, SEARCH = range(6)
@@ -66,10 +67,29 @@ class Outcome:
     modes: dict[str, Interval] = field(default_factory=dict)  # each failure mode's part of the answer
     diagnostics: dict[str, float] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # why it is unreliable
+
+    @property
+    def warnings(self) -> list[Notice]:
+        distrust = notice("unreliable", f"do not trust this interval: {'; '.join(self.doubts)}")
+        return [*self.notices, distrust] if self.doubts else self.notices
 
 
 def impossible(method: str, notices: list[Notice]) -> Outcome:
     return Outcome(method, "no-failures", Interval(0.0, 0.0, 1e-300), diagnostics={"impossible": True}, notices=notices)
+
+
+def doubted(outcome: Outcome, doubts: Sequence[str]) -> Outcome:
+    """An outcome that has no estimate has nothing to doubt."""
+    if not doubts or outcome.rel_error == math.inf:
+        return outcome
+    status = "interrupted" if outcome.status == "interrupted" else "unreliable"
+    return replace(outcome, status=status, doubts=list(dict.fromkeys([*outcome.doubts, *doubts])))
+
+
+def scaled(outcome: Outcome, factor: float) -> Outcome:
+    modes = {name: part.times(factor) for name, part in outcome.modes.items()}
+    return replace(outcome, answer=outcome.answer.times(factor), modes=modes)
 
 
 Dispatch = Callable[[Sampler, Iterable[Block], Crew], Iterator[Tallies]]
@@ -96,10 +116,17 @@ def _needed(tally: Tally, options: Options) -> int:
     return max(int(_MARGIN * (spread / 2 + math.hypot(spread / 2, unseen))), FEWEST_PATHS)
 
 
+def _no_doubts(tally: Tally) -> list[str]:
+    return []
+
+
 class Run:
     """The paths of one stream, from the first. Where they are scored at several times, the worst time counts."""
 
-    def __init__(self, sampler: Sampler, options: Options, stage: int, crew: Crew, progress: Progress) -> None:
+    def __init__(
+        self, sampler: Sampler, options: Options, stage: int, crew: Crew, progress: Progress, audit: Audit = _no_doubts
+    ) -> None:
+        self.audit = audit
         self.sampler, self.options, self.crew, self._progress = sampler, options, crew, progress
         self.key, self._label = stream_key(options.seed, options.point, stage), _LABELS[stage]
         self.tallies = sampler.empty()
@@ -127,7 +154,10 @@ class Run:
 
     @property
     def doubts(self) -> list[str]:
-        return [doubt for tally in self.tallies for doubt in summary.doubts(tally, self.sampler.binomial)]
+        return [doubt for tally in self.tallies for doubt in self.doubts_of(tally)]
+
+    def doubts_of(self, tally: Tally) -> list[str]:
+        return [*self.audit(tally), *summary.doubts(tally, self.sampler.binomial)]
 
     @property
     def decided(self) -> bool:
@@ -151,14 +181,14 @@ def _until_decided(run: Run) -> Run:
             return run
 
 
-def sample(sampler: Sampler, options: Options, crew: Crew, progress: Progress) -> Run:
-    run = Run(sampler, options, MAIN, crew, progress)
+def sample(sampler: Sampler, options: Options, crew: Crew, progress: Progress, audit: Audit = _no_doubts) -> Run:
+    run = Run(sampler, options, MAIN, crew, progress, audit)
     if options.replications is not None:
         run.extend(options.replications)
         return run
     if options.target is not None:
         return _until_decided(run)
-    pilot = Run(sampler, options, PILOT, crew, progress)
+    pilot = Run(sampler, options, PILOT, crew, progress, audit)
     while pilot.tally.effective_size < _PILOT_EFFECTIVE:
         if not pilot.extend(max(4 * pilot.tally.count, FEWEST_PATHS)):
             return pilot
@@ -196,24 +226,20 @@ def within_reach(sampler: Sampler, options: Options, crew: Crew, progress: Progr
 
 
 def conclude(run: Run, tally: Tally, more_doubts: Sequence[str] = ()) -> Outcome:
-    doubts, (answer, rel_error) = [*summary.doubts(tally, run.sampler.binomial), *more_doubts], run.answer(tally)
+    answer, rel_error = run.answer(tally)
     if run.crew.reason == "interrupted":
         status = "interrupted"
     elif not tally.hits:
         status = "no-failures" if tally.count else "budget"
     else:
-        status = (
-            "unreliable" if doubts else "converged" if rel_error <= run.options.rel_error or run.decided else "budget"
-        )
+        status = "converged" if rel_error <= run.options.rel_error or run.decided else "budget"
     diagnostics = {
         "hits": tally.hits,
         "effective_sample_size": tally.effective_size,
         "largest_share": tally.largest_share,
     }
-    notices = (
-        [notice("unreliable", f"do not trust this interval: {'; '.join(doubts)}")] if doubts and tally.hits else []
-    )
-    return Outcome(run.sampler.name, status, answer, rel_error, tally.count, diagnostics=diagnostics, notices=notices)
+    outcome = Outcome(run.sampler.name, status, answer, rel_error, tally.count, diagnostics=diagnostics)
+    return doubted(outcome, [*more_doubts, *run.doubts_of(tally)])
 
 
 def with_elasticities(

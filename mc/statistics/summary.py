@@ -16,6 +16,9 @@ class Interval:
     low: float
     high: float
 
+    def times(self, factor: float) -> "Interval":
+        return Interval(self.estimate * factor, self.low * factor, self.high * factor)
+
 
 def probability(tally: Tally, column: int, confidence: float) -> Interval:
     mean = tally.mean(column, confidence)

@@ -38,13 +38,13 @@ class Rows(NamedTuple):
 
 
 @inline
-def record(columns: Floats, path: int, statistics: Floats) -> None:
-    """Fill a path's statistic columns for one time, once its VALUE and GAP are in."""
+def record(columns: Floats, path: int, statistics: Floats, value: float, gap: float) -> None:
+    """Add to a path's statistic columns for one time, for a failure that added so much to its VALUE and GAP."""
     for s in range(len(statistics)):
         column, x = STATISTICS + PER_STATISTIC * s, statistics[s]
-        columns[column, path] = columns[VALUE, path] * x
-        columns[column + 1, path] = columns[GAP, path] * x
-        columns[column + 2, path] = columns[GAP, path] * x * x
+        columns[column, path] += value * x
+        columns[column + 1, path] += gap * x
+        columns[column + 2, path] += gap * x * x
 
 
 @inline

@@ -1,12 +1,10 @@
-"""Solves a chain: a few neighbouring points, which start from what was tuned at the first. It runs anywhere."""
+"""Solves a chain: a few points, one after another. It runs anywhere."""
 
-import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mc.options import Options
-from mc.paths.explored.habits import Habit
 from mc.statistics.running import Dispatch, in_threads
 from surebound.bounding import BoundOptions, bound_case
 from surebound.estimating import estimate_cases
@@ -33,14 +31,13 @@ class Chain:
     engine: str
     options: Options
     seconds: float  # for each point
-    anchor: tuple[int, Case] | None
     points: list[tuple[int, Case]]
     bounding: BoundOptions
 
 
-def _solved(chain: Chain, job: Job[Any], case: Case, crew: Crew, habits: dict[int, Habit]) -> Solved:
+def _solved(chain: Chain, job: Job[Any], case: Case, crew: Crew) -> Solved:
     if chain.engine == "estimate":
-        return estimate_cases(job, [case], chain.options, crew, habits=habits)[0]
+        return estimate_cases(job, [case], chain.options, crew)[0]
     if chain.engine == "bounds":
         return bound_case(job, case, chain.bounding, crew)
     return exact_cases(job, [case], ExactOptions(), crew)[0]
@@ -53,27 +50,12 @@ def solve(
     compiling: Callable[[], None] = lambda: None,
 ) -> Iterator[Answer]:
     """Raises KeyboardInterrupt after giving the answer that Ctrl-C cut short."""
-    habits: dict[int, Habit] = {}
-    if chain.anchor and chain.anchor[0] != chain.points[0][0]:
-        crew = Crew(workers, chain.seconds, compiling)
-        with contextlib.suppress(SureboundError):
-            _solved(
-                replace(chain, options=replace(chain.options, replications=1)),
-                Job("", ""),
-                chain.anchor[1],
-                crew,
-                habits,
-            )
-        if crew.reason == "interrupted":
-            raise KeyboardInterrupt
     for number, case in chain.points:
         job: Job[Any] = Job(chain.engine, case.name, workers)
         crew = Crew(workers, chain.seconds, compiling)
         crew.dispatch = dispatch(number)
         try:
-            entry = _solved(
-                chain, job, case, crew, habits if chain.anchor and chain.anchor[0] == number else dict(habits)
-            )
+            entry = _solved(chain, job, case, crew)
             yield Answer(number, entry, None, job.notices, crew.reason is None)
         except SureboundError as error:
             yield Answer(number, None, str(error), job.notices, not (isinstance(error, LimitError) and crew.reason))

@@ -1,6 +1,5 @@
 """Works through a study's points, and records each answer as it comes."""
 
-import contextlib
 import heapq
 import itertools
 import math
@@ -22,13 +21,7 @@ from sysmodel.compile.kernel import working_time
 from sysmodel.errors import ModelError
 
 _ROUGH, _REFINE = 0.2, 3.0
-_CHAIN, _NEIGHBOURLY = 8, 2.0
-
-
-def _near(a: Point, b: Point) -> bool:
-    pairs = ((x, b.values.get(name, math.nan)) for name, x in a.values.items())
-    alike = a.pick == b.pick and len(a.values) == len(b.values)
-    return alike and all(x == y or (x * y > 0 and max(x / y, y / x) <= _NEIGHBOURLY) for x, y in pairs)
+_CHAIN = 8  # points that go to a cluster as one task
 
 
 def _remotely(chain: Chain) -> list[Answer]:
@@ -47,12 +40,6 @@ class Driver:
             self.points.append(point)
             if entry and plan.engine == "estimate" and isinstance(found := from_json(plan.engine, entry), Estimate):
                 self._errors[point.number] = found.rel_error or math.inf
-        self._anchors = [0]
-        for point in self.points[1:]:  # from the points alone, so that the order of work changes no number
-            last = self._anchors[-1]
-            self._anchors.append(
-                last if point.number - last < _CHAIN and _near(self.points[last], point) else point.number
-            )
 
     @property
     def level(self) -> float:
@@ -70,7 +57,6 @@ class Driver:
     def add(self, point: Point) -> None:
         self.store.add([point])
         self.points.append(point)
-        self._anchors[point.number :] = [point.number]
 
     def record(self, answer: Answer, level: float) -> None:
         number, entry = answer.number, answer.entry
@@ -86,32 +72,27 @@ class Driver:
         """The time that is left is shared among the points, and `shared` of them run at once."""
         plan, waiting = self.plan, len(points)
         options = replace(plan.options, rel_error=level) if level > 0 else plan.options
-        for first, group in itertools.groupby(points, lambda point: self._anchors[point.number]):
+        for _, group in itertools.groupby(points, lambda point: point.number // _CHAIN):
             if self.left <= 0:
                 return
-            anchor, solvable = None, []
+            solvable = []
             for point in group:
                 try:
                     solvable.append((point.number, plan.case(point)))
                 except ModelError as error:
                     self.record(Answer(point.number, None, str(error)), level)
-            with contextlib.suppress(ModelError):
-                if plan.engine == "estimate" and solvable:
-                    anchor = solvable[0] if solvable[0][0] == first else (first, plan.case(self.points[first]))
             seconds = (
                 min(self.left, max(self.left * shared / waiting, 1.0)) if self._end < math.inf else DEFAULT_SECONDS
             )
             unlimited = self._end == math.inf and (level < 0 or plan.engine == "exact")
             waiting -= len(solvable)
             if solvable:
-                yield Chain(plan.engine, options, math.inf if unlimited else seconds, anchor, solvable, plan.bounding)
+                yield Chain(plan.engine, options, math.inf if unlimited else seconds, solvable, plan.bounding)
 
     def _answers(self, points: Sequence[Point], level: float) -> Iterable[Answer]:
         """A cluster takes whole chains if there are enough to keep it busy, and otherwise blocks of paths."""
         cluster = self._cluster
-        if cluster and (
-            self.plan.engine != "estimate" or len({self._anchors[p.number] for p in points}) >= cluster.threads
-        ):
+        if cluster and (self.plan.engine != "estimate" or len({p.number // _CHAIN for p in points}) >= cluster.threads):
             works = (partial(_remotely, chain) for chain in self._chains(points, level, cluster.threads))
             return itertools.chain.from_iterable(cluster.each(works))
         dispatch = partial(ledger, self.store, onward=cluster.dispatch if cluster else in_threads)

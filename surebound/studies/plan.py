@@ -77,7 +77,7 @@ def described(source: Source, case: Case) -> dict[str, str]:
         return {source.name: _digested(net.places, net.transitions, net.observed, case.time)}
     if isinstance(source, DesignSource) or not isinstance(case.model, RuleModel):
         return {source.name: write_toml(source.design)} if isinstance(source, DesignSource) else {}
-    text, data, _, _ = translate(case.model)
+    text, data, *_ = translate(case.model)
     files = {source.name: _digested(text, data.reals, data.integers, case.model.starts, case.time)}
     for name, function in case.model.hooks.items():
         with contextlib.suppress(OSError, TypeError):

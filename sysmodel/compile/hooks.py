@@ -8,7 +8,6 @@ import hashlib
 import re
 import types as python_types
 import warnings
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
@@ -81,7 +80,7 @@ def entry_point(model: RuleModel, use: HookUse) -> Entry:
         closure = Closure(model.hooks[use.name])
     except Uncompilable as error:
         return _interpreted(model, use, str(error))
-    parts = (closure.digest, layout, use.kinds, use.effect, source_digest(Path(__file__).parent))
+    parts = (closure.digest, layout, use.kinds, use.effect, source_digest(__name__))
     key = hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
     if key not in _compiled:
         _compiled[key] = _compile(closure, layout, use, key)

@@ -8,10 +8,12 @@ import contextlib
 import functools
 import hashlib
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,6 +31,7 @@ Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PACKAGES = ("sysmodel", "mc", "exact")
 _CONFIG_LOCK = threading.RLock()
 
 
@@ -46,18 +49,35 @@ def cached_in(name: str) -> Iterator[bool]:
 
 
 @functools.cache
-def source_digest(folder: Path) -> str:
+def _inlined_source(module: str) -> bytes:
+    """A module's source, if it is one of ours and holds code that a kernel may inline."""
+    path = getattr(sys.modules[module], "__file__", None) if module.partition(".")[0] in _PACKAGES else None
+    source = Path(path).read_bytes() if path else b""
+    return source if b"@inline" in source or b"@intrinsic" in source else b""
+
+
+def _imports(module: str) -> set[str]:
+    """The modules that a module's global names come from."""
+    values = list(vars(sys.modules[module]).values())
+    names = {x.__name__ if isinstance(x, ModuleType) else getattr(x, "__module__", None) for x in values}
+    return {name for name in names if name in sys.modules and _inlined_source(name)}
+
+
+@functools.cache
+def source_digest(module: str) -> str:
     """Numba notices changes to a kernel's own file only, so the cache is keyed by all that it may inline."""
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
-        if b"@inline" in (source := path.read_bytes()) or b"@intrinsic" in source:
-            digest.update(source)
-    return digest.hexdigest()[:16]
+    reached, pending = {__name__, module}, [module]
+    while pending:
+        fresh = _imports(pending.pop()) - reached
+        reached |= fresh
+        pending += fresh
+    sources = map(_inlined_source, sorted(reached))
+    return hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).hexdigest()[:16]
 
 
 def kernel(function: _Function) -> _Function:
     """A compiled function that Python calls."""
-    with cached_in(f"kernels/{source_digest(Path(function.__code__.co_filename).parent)}") as cache:
+    with cached_in(f"kernels/{source_digest(function.__module__)}") as cache:
         dispatcher = numba.njit(cache=cache, **_OPTIONS)(function)
     store = dispatcher._cache
     if hasattr(store, "_load_overload"):
@@ -86,6 +106,16 @@ def inline(function: _Function) -> _Function:
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], numba.extending.intrinsic(function))
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The place of an unsigned word's lowest set bit."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(numba.types.boolean, False))
+
+    return numba.types.int64(numba.types.uint64), generate
 
 
 class _CompileClock(event.Listener):

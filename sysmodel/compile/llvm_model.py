@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from sysmodel import expressions as ex
 from sysmodel.compile.llvm_expressions import PRELUDE, Data, Function
-from sysmodel.expressions import Expr, Kind, Variable
+from sysmodel.expressions import Expr, Kind
 from sysmodel.rules import Rule, RuleModel, Timing
+from sysmodel.terms import slots
 
 ENTRY_POINTS = ("evaluate", "fire", "classify", "measure", "watch", "importance", "trim")
 ALIVE, FAULTY = -1, -2
@@ -27,6 +28,8 @@ class Translation(NamedTuple):
     data: Data
     rules: tuple[Rule, ...]  # slow, then fast, then recoveries
     groups: list[range]  # each of one timing
+    bits: list[int]  # each group's bit in a mask
+    readers: list[int]  # for each element of the state, the mask of the groups that read it
 
 
 def translate(model: RuleModel) -> Translation:
@@ -39,10 +42,11 @@ def translate(model: RuleModel) -> Translation:
         for first in range(begin, end, _GROUP)
     ]
     bits = [1 << (g * _MASK_BITS // max(len(groups), _MASK_BITS)) for g in range(len(groups))]
+    readers = _readers(model, rules, groups, bits)
     functions = [
         *(_group(g, rules, group, data) for g, group in enumerate(groups)),
         _evaluate(bits, data),
-        _fire(model, rules, _readers(model, rules, groups, bits), data),
+        _fire(model, rules, readers, data),
         _classify(model, data),
         *_values("measure", [statistic.value for statistic in model.statistics], data),
         *_values("watch", [watch.condition for watch in model.watches], data),
@@ -50,7 +54,7 @@ def translate(model: RuleModel) -> Translation:
         *_values("trim", model.trim, data),
     ]
     text = PRELUDE + "".join(function.text() for function in functions)
-    return Translation(text, data, rules, groups)
+    return Translation(text, data, rules, groups, bits, readers)
 
 
 def _group(number: int, rules: Sequence[Rule], members: range, data: Data) -> Function:
@@ -112,7 +116,7 @@ def _fire(model: RuleModel, rules: Sequence[Rule], readers: Sequence[int], data:
             variable, x = assignment.variable, assignment.value
             at, value = f.term(assignment.at), f.term(x)
             bad = f.either(bad, at.bad, value.bad)
-            stale = reduce(or_, (readers[slot] for slot in _slots(variable, assignment.at)), stale)
+            stale = reduce(or_, (readers[slot] for slot in slots(variable, assignment.at)), stale)
             if x.kind is Kind.INT and not variable.low <= x.low <= x.high <= variable.high:
                 bad = f.either(bad, f.outside(value.value, variable.low, variable.high))
             word = f.op(f"{'zext i1' if x.kind is Kind.BOOL else 'trunc i64'} {value.value} to i32")
@@ -183,18 +187,13 @@ def _values(name: str, expressions: Sequence[Expr], data: Data) -> Iterator[Func
     yield whole
 
 
-def _slots(variable: Variable, at: Expr) -> range:
-    first, size = (at.data, 1) if at.constant else (0, variable.size)
-    return range(variable.offset + first, variable.offset + first + size)
-
-
 def _readers(model: RuleModel, rules: Sequence[Rule], groups: Sequence[range], bits: Sequence[int]) -> list[int]:
     """For each element of the state, the mask of the groups that read it. A hook may read any."""
     readers = [0] * model.width
     for group, bit in zip(groups, bits, strict=True):
         nodes = ex.walk(x for r in group for x in (rules[r].guard, *rules[r].numbers))
         reads = [node for node in nodes if node.op in ("state", "hook")]
-        for slots in {range(model.width) if x.op == "hook" else _slots(x.data, x.args[0]) for x in reads}:
-            for slot in slots:
+        for places in {range(model.width) if x.op == "hook" else slots(x.data, x.args[0]) for x in reads}:
+            for slot in places:
                 readers[slot] |= bit
     return readers

@@ -32,7 +32,10 @@ class Program:
         if clock := next((rule for rule in model.rules if rule.delay), None):
             message = f"this needs exponential laws, but the time until {clock.name} has another"
             raise ModelError(message, clock.where or Location(model.name), "Use estimate, with --method auto or crude.")
-        text, data, self.rules, groups = translate(model)
+        text, data, self.rules, groups, bits, self.readers = translate(model)
+        self.rule_bits = [
+            bit for group, bit in zip(groups, bits, strict=True) for _ in group
+        ]  # in masks of stale rules
         self.model = model
         self._library = jit.load(text, ENTRY_POINTS, optimise)
         self._reals, self._integers = np.array(data.reals, np.float64), np.array(data.integers, np.int64)
@@ -91,12 +94,13 @@ class Program:
         for context in list(self._contexts.values()):
             context[CANCEL] = 1
 
-    def check(self, machine: Machine, past_stops: bool = False) -> None:
-        """Raise the error that stopped a kernel, if one did."""
+    def check(self, machine: Machine, past_stops: bool = False, source: RuleModel | None = None) -> None:
+        """Raise the error that stopped a kernel, if one did, in terms of the `source` that the model was made from."""
         if machine.context[FAULT] == NO_FAULT:
             return
-        state, where = machine.witness.tolist(), Location(self.model.name)
-        place = f"in state {self.model.describe(state)}."
+        source = source or self.model
+        state, where = machine.witness[: source.width].tolist(), Location(source.name)
+        place = f"in state {source.describe(state)}."
         if machine.context[FAULT] == ENDLESS_PATH:
             message = f"a path took {limits.PATH_STEPS:,} steps without ending: the model loops endlessly"
             raise LimitError(message, where, f"It was last {place} Look for fast transitions that undo each other.")
@@ -104,7 +108,7 @@ class Program:
             message = "the trimming hooks are wrong: failure is nearer, or faults are faster, than they say"
             raise ModelError(message, where, place)
         try:
-            replay(self.model, state, past_stops)
+            replay(source, state, past_stops)
         except ModelError as error:
             error.locate(where)
             raise

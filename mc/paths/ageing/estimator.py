@@ -1,47 +1,32 @@
 """Estimates a goal on a model with clocks, steering by its exponential stand-in."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from mc.paths.ageing import hazards
 from mc.paths.ageing.sampler import Plan, Work, sample_block
 from mc.paths.ageing.steps import NONE, Clocks
-from mc.paths.explored.estimator import Subject, detailed
+from mc.paths.causes import detailed
+from mc.paths.explored.estimator import modes_of
 from mc.paths.explored.graph import EDGES, Explorer, Graph
 from mc.paths.explored.guide import Guide
-from mc.paths.explored.methods import Goal, OnGraph, covered, explore
+from mc.paths.explored.methods import Goal, OnGraph, Uncovered, covered
 from mc.paths.explored.reach import Reach
-from mc.paths.explored.replay import EVER
-from mc.paths.explored.survey import survey
-from mc.statistics import odds, running
+from mc.paths.subject import Subject
+from mc.statistics import hazards, odds, running
 from mc.statistics.running import Block, Outcome
 from mc.statistics.tally import Tallies
-from sysmodel.clocks import exponential
 from sysmodel.compile.kernel import Floats, kernel
 from sysmodel.compile.machine import ALIVE
 from sysmodel.compile.program import private
-from sysmodel.delays import Delay
-from sysmodel.errors import Location, ModelError
 from sysmodel.glances import GLANCE
-from sysmodel.rules import SEEN, RuleModel
+from sysmodel.measures import EVER
+from sysmodel.rules import SEEN
 
 _TILTS, _TILT_RATIO = 18, 2.2
 _FRONTIER_SHARE = 0.1
 _STEPS, _EDGE_VISITS = 8, 2e8
-
-
-def stand_in_rate(mission: float, delay: Delay) -> float:
-    """The rate with the same hazard over the mission, or if the clock is likely to run out in it, the same mean."""
-    total = hazards.hazard(hazards.tabulate([delay]), 0, mission) if mission < EVER else math.inf
-    return max(total, 1e-30) / mission if total < 1 else 1 / delay.mean
-
-
-def stand_in(model: RuleModel, mission: float) -> RuleModel:
-    return exponential(model, partial(stand_in_rate, mission))
 
 
 @dataclass(frozen=True)
@@ -106,44 +91,30 @@ def _worths(explorer: Explorer, guide: Guide, goal: Goal, glance: int, tilts: Fl
     return logs
 
 
-def estimate(subject: Subject, goal: Goal, surveyed: bool = False, unit: float = 0.0) -> Outcome:
-    """With a `unit`, the mean time to a stop in that unit, by plain simulation. Raises crew.Stopped before sampling."""
+def estimate(subject: Subject, goal: Goal, explorer: Explorer, guide: Guide, regardless: bool) -> Outcome:
+    """The graph is that of the stand-in. Raises Uncovered where it cannot steer, unless told to go on `regardless`."""
     options, crew, model = subject.options, subject.crew, goal.build(subject.model)
-    if options.method not in ("auto", "crude") or options.death_check > 1 or subject.nearby:
-        message = "with laws that are not exponential there is only --method auto or crude, and no --elasticities"
-        raise ModelError(f"{message} or --death-check", Location(model.name))
-    explorer = Explorer(subject.compile(stand_in(model, goal.mission)), goal.mission)
-    subject.progress("exploring", 0, 0)
-    guide, _ = crew.run(lambda: explore(explorer, goal, options))
-    notices = [] if surveyed else crew.run(lambda: survey(explorer))
     if explorer.complete and (explorer.graph.cause[: explorer.size] == ALIVE).all():
-        return running.impossible(options.method, notices)
-    rules, plain = sorted(model.rules, key=lambda rule: rule.timing), options.method == "crude" or unit > 0
-    tilts = 0.5 / goal.mission * _TILT_RATIO ** np.arange(1 if plain or goal.mission >= EVER else _TILTS)
+        return running.impossible(options.method, [])
+    if not (regardless or (covered(guide) and guide.converged)):
+        raise Uncovered
+    rules = sorted(model.rules, key=lambda rule: rule.timing)
+    tilts = 0.5 / goal.mission * _TILT_RATIO ** np.arange(1 if goal.mission >= EVER else _TILTS)
     chances = np.array([start.high for start in model.starts])
     glance = [rule.name for rule in rules].index(SEEN) if goal.density else NONE
     plan = Plan(
         mission=goal.mission,
         laws=hazards.tabulate([rule.delay for rule in rules]),
-        stand_ins=np.array([stand_in_rate(goal.mission, rule.delay) if rule.delay else 1.0 for rule in rules]),
+        stand_ins=np.array([hazards.stand_in_rate(goal.mission, rule.delay) if rule.delay else 1.0 for rule in rules]),
         tilts=tilts,
         logs=crew.run(lambda: _worths(explorer, guide, goal, glance, tilts)),
-        trust=0.0 if plain else 1.0 if covered(guide) else 0.8,
-        plain=plain,
         glance=glance,
-        unit=unit,
         worth=np.ones(len(model.causes)) if goal.worth is None else goal.worth,
-        start_odds=odds.single(chances if plain else chances + chances.mean()),
+        start_odds=odds.single(chances + chances.mean()),
         start_chances=chances,
     )
     crew.keep(subject.share)
-    name = "lifetimes" if unit else "crude" if plain else "ageing"
-    run = running.sample(Sampler(name, explorer.program, explorer.graph, plan), options, crew, subject.progress)
-    outcome = running.conclude(run, run.tally)
+    run = running.sample(Sampler("ageing", explorer.program, explorer.graph, plan), options, crew, subject.progress)
+    outcome, ways = running.conclude(run, run.tally), modes_of(model, run.tally, goal)
     outcome.diagnostics["states_explored"] = explorer.size
-    outcome = replace(outcome, notices=notices + outcome.notices)
-    return (
-        detailed(outcome, replace(model, statistics=()), run.tally, options.confidence, False)
-        if run.tally.hits
-        else outcome
-    )
+    return detailed(outcome, replace(model, statistics=()), run.tally, ways, options.confidence, bounded=False)

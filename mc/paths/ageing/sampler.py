@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from mc.paths.ageing import steps
-from mc.paths.ageing.hazards import EXPONENTIAL, Laws, hazard
 from mc.paths.ageing.steps import BOOSTED, DECLINED, NONE, TAILS, TRUST, Clocks, Window
 from mc.paths.explored.graph import FRONTIER, Graph
 from mc.paths.explored.paths import SURVIVED
 from mc.statistics import streams, tally
+from mc.statistics.hazards import EXPONENTIAL, Laws, hazard
 from mc.statistics.odds import Odds, pick
 from mc.statistics.tally import Rows
 from sysmodel.compile import machine as model
@@ -16,8 +16,6 @@ from sysmodel.compile import states
 from sysmodel.compile.kernel import Floats, Ints, Words, inline, kernel
 from sysmodel.compile.machine import ALIVE, ENDLESS_PATH, EVERY_RULE, FAULTY, Machine
 from sysmodel.limits import PATH_STEPS
-
-_SHORT = 0.01  # of the time left
 
 
 class Plan(NamedTuple):
@@ -27,10 +25,7 @@ class Plan(NamedTuple):
     tilts: Floats
     logs: Floats  # (states, tilts): the log of each state's chance of failure, discounted at each tilt; or with a
     # `glance`, of the glance's expected rate after the time 1 / tilt
-    trust: float  # how far to steer by those
-    plain: bool
     glance: int  # the rule whose rate is scored at the end of the mission, or NONE to score stops
-    unit: float  # if above 0, a stop scores its time in this unit
     worth: Floats
     start_odds: Odds
     start_chances: Floats
@@ -90,12 +85,12 @@ def _gather(machine: Machine, graph: Graph, plan: Plan, work: Work, x: int, left
 
 
 @inline
-def _at_once(clocks: Clocks, count: int, plain: bool) -> Window:
+def _at_once(clocks: Clocks, count: int) -> Window:
     """Choose among immediate rules."""
     total, peak, least = 0.0, -math.inf, math.inf
     for i in range(count):
         total, peak, least = total + clocks.speeds[i], max(peak, clocks.worths[i]), min(least, clocks.speeds[i])
-    even = 0.0 if plain or least * count > 0.1 * total else steps.boost(clocks)
+    even = 0.0 if least * count > 0.1 * total else steps.boost(clocks)
     for i in range(count):
         clocks.scores[0, i] = clocks.speeds[i] / total * math.exp(clocks.worths[i] - peak) if peak > -math.inf else 0.0
         clocks.scores[1, i] = (1 - even) * clocks.speeds[i] / total + even / count
@@ -106,26 +101,9 @@ def _at_once(clocks: Clocks, count: int, plain: bool) -> Window:
 
 
 @inline
-def _look_ahead(machine: Machine, plan: Plan, work: Work, x: int, count: int, window: Window, left: float) -> float:
-    """Where the graph falls short, a state is taken to be no safer than the start, whose worth is returned.
-
-    In a short window beyond the graph, each fault is tried, to see if it is the last.
-    """
-    clocks, least = work.clocks, _worth(plan, 0, left)
-    for i in range(count):
-        if clocks.hazards[i] > 0 and x == NONE and window.length < _SHORT * left:
-            model.fire(machine, work.trail[0], clocks.rules[i], work.trail[1])
-            cause = model.classify(machine, work.trail[1])
-            clocks.worths[i] = clocks.later[i] = 0.0 if cause >= 0 and plan.worth[cause] > 0 else -math.inf
-        if clocks.worths[i] < least:
-            clocks.worths[i], clocks.later[i] = least, _worth(plan, 0, left - window.length / 2)
-    return _worth(plan, 0, left - window.length) if window.ending != NONE else -math.inf
-
-
-@inline
 def _in_time(machine: Machine, plan: Plan, work: Work, x: int, count: int, left: float) -> Window:
     clocks, here = work.clocks, _worth(plan, x, left) if x != NONE else 0.0
-    window = steps.open_window(plan.laws, clocks, count, left, here, plan.plain, plan.glance != NONE)
+    window = steps.open_window(plan.laws, clocks, count, left, here, plan.glance != NONE)
     for i in range(count if x != NONE else 0):
         if clocks.hazards[i] > 0 and plan.glance != NONE:
             clocks.worths[i] = clocks.later[i] = _mean_worth(plan, work.targets[i], left, window.length)
@@ -135,8 +113,6 @@ def _in_time(machine: Machine, plan: Plan, work: Work, x: int, count: int, left:
     onward = math.log(seen) if x != NONE else -math.inf
     if window.ending != NONE and x != NONE:
         onward = _worth(plan, work.targets[window.ending], left - window.length)
-    if 0 < plan.trust < 1 and plan.glance == NONE:
-        onward, clocks.habits[TRUST] = max(onward, _look_ahead(machine, plan, work, x, count, window, left)), plan.trust
     return steps.settle(
         plan.laws, clocks, count, window, onward, window.ending == NONE and seen == 0, plan.glance != NONE
     )
@@ -151,13 +127,13 @@ def _follow(machine: Machine, graph: Graph, plan: Plan, work: Work, weight: floa
         if cause == ALIVE and model.evaluate(machine, state, stale) and model.dead_end(machine):
             cause = len(machine.pruned) - 1
         if cause != ALIVE or model.halted(machine):
-            return cause if cause >= 0 else SURVIVED, weight * (time * plan.unit if plan.unit > 0 else 1.0)
-        x = states.find(graph.table, state, work.key) if x == NONE and plan.trust > 0 else x
+            return cause if cause >= 0 else SURVIVED, weight
+        x = states.find(graph.table, state, work.key) if x == NONE else x
         x = x if x != NONE and graph.first[x] != FRONTIER else NONE
-        clocks.habits[TRUST] = plan.trust if x != NONE else 0.0
+        clocks.habits[TRUST] = x != NONE
         count = _gather(machine, graph, plan, work, x, plan.mission - time)
         if model.vanishing(machine):
-            step = _at_once(clocks, count, plan.plain)
+            step = _at_once(clocks, count)
         else:
             step = _in_time(machine, plan, work, x, count, plan.mission - time)
         weight, time = weight * step.weight, time + step.length

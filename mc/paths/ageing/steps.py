@@ -9,8 +9,8 @@ weighted exactly. Worth comes from an exponential stand-in, and only steers: an 
 import math
 from typing import NamedTuple
 
-from mc.paths.ageing.hazards import EXPONENTIAL, Laws, age_at, hazard
 from mc.statistics import streams
+from mc.statistics.hazards import EXPONENTIAL, Laws, age_at, hazard
 from sysmodel.compile.kernel import Floats, Ints, Words, inline
 
 NONE = -1
@@ -36,7 +36,7 @@ class Clocks(NamedTuple):
     powers: Floats
     scores: Floats  # (2, clocks + 1): by worth, and blind; the last is for outlasting the window
     ages: Floats
-    habits: Floats  # TRUST in the worths; then what the path has done so far: DECLINED, BOOSTED, TAILS
+    habits: Floats  # TRUST in the worths, 1 inside the graph and else 0; then what the path has done so far: DECLINED, BOOSTED, TAILS
     generator: Words
 
 
@@ -112,13 +112,13 @@ def _measure(laws: Laws, clocks: Clocks, count: int, length: float) -> tuple[flo
 
 
 @inline
-def open_window(laws: Laws, clocks: Clocks, count: int, left: float, here: float, plain: bool, late: bool) -> Window:
+def open_window(laws: Laws, clocks: Clocks, count: int, left: float, here: float, late: bool) -> Window:
     """Draw the clocks that need no help. `here` is the log worth of the present state."""
     window, trusted, best = Window(left, NONE, 1.0), clocks.habits[TRUST] == 1, -math.inf
     for i in range(count):
         clocks.hazards[i], best = 0.0, max(best, clocks.worths[i])
     total, i = _measure(laws, clocks, count, left)
-    while not plain and i != NONE:
+    while i != NONE:
         rescues = (
             clocks.worths[i] < best - 3 * _NEUTRAL if trusted else clocks.hazards[i] > 20 and window.ending == NONE
         )
@@ -130,7 +130,7 @@ def open_window(laws: Laws, clocks: Clocks, count: int, left: float, here: float
         # The stand-in can be far out on how soon an aged clock fires, so one that does any harm is steered.
         slack = -math.inf if late else _NEUTRAL if laws.kinds[clocks.rules[i]] == EXPONENTIAL else 0.0
         neutral = clocks.worths[i] <= here + slack if trusted else clocks.hazards[i] > typical
-        if clocks.hazards[i] != NONE and (plain or neutral):
+        if clocks.hazards[i] != NONE and neutral:
             if window.length < length:
                 clocks.hazards[i] = over(laws, clocks, i, window.length)
             window = _draw(laws, clocks, i, window, False, clocks.worths[i] > here)

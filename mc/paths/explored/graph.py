@@ -23,7 +23,6 @@ EDGES, QUEUED, ZERO_RATES = 0, 1, 2
 _EDGES_PER_STATE = 6
 _KEY_BYTES = 64 * 2**20
 _TYPICAL_TILT = 3.0
-_FOCUS = 0.15  # in a focused search, the weight of a state's score against each value that differs from the start
 
 
 class Graph(NamedTuple):
@@ -53,7 +52,6 @@ class _Work(NamedTuple):
     state: Ints
     successor: Ints
     values: Floats
-    origin: Ints  # the start state if the search is focused, else empty
 
 
 class Explorer:
@@ -67,7 +65,7 @@ class Explorer:
         self.graph = Graph(table, index, index, index, index, real, real, index, index, steps, counts)
         self.findings = Findings(np.zeros(len(program.rules), np.bool_), np.full(len(rule_model.watches), -1, np.int32))
         state = np.zeros(rule_model.width, np.int32)
-        self._work = _Work(real, index, state, state.copy(), np.zeros(len(rule_model.watches)), index)
+        self._work = _Work(real, index, state, state.copy(), np.zeros(len(rule_model.watches)))
 
     @property
     def size(self) -> int:
@@ -81,11 +79,6 @@ class Explorer:
     def frontier(self) -> Flags:
         found: Flags = (self.graph.first[: self.size] == FRONTIER) & (self.graph.cause[: self.size] == ALIVE)
         return found
-
-    def focus(self) -> None:
-        """From now on, favour states that are deep in a few parts of the system, which is where failures mostly lie."""
-        self._work = self._work._replace(origin=np.array(self.program.model.starts[0].state, np.int32))
-        _requeue(self.graph, self._work)
 
     def grow(self, size: int) -> None:
         """Explore until about `size` states are known, or all of them."""
@@ -111,25 +104,14 @@ class Explorer:
 
 
 @inline
-def _push(graph: Graph, work: _Work, state: Ints, number: int) -> None:
-    at, score = graph.counts[QUEUED], graph.score[number] * (_FOCUS if len(work.origin) else 1.0)
-    for i in range(len(work.origin)):
-        score -= state[i] != work.origin[i]
+def _push(graph: Graph, work: _Work, number: int) -> None:
+    at, score = graph.counts[QUEUED], graph.score[number]
     graph.counts[QUEUED] += 1
     while at > 0 and work.queue_scores[(at - 1) // 2] < score:
         parent = (at - 1) // 2
         work.queue_scores[at], work.queue_states[at] = work.queue_scores[parent], work.queue_states[parent]
         at = parent
     work.queue_scores[at], work.queue_states[at] = score, number
-
-
-@kernel
-def _requeue(graph: Graph, work: _Work) -> None:
-    graph.counts[QUEUED] = 0
-    for number in range(graph.table.size[0]):
-        if graph.first[number] == FRONTIER and graph.cause[number] == ALIVE:
-            states.unpack(graph.table.packing, graph.table.keys[number], work.state)
-            _push(graph, work, work.state, number)
 
 
 @inline
@@ -164,7 +146,7 @@ def _reach(machine: Machine, graph: Graph, findings: Findings, work: _Work, stat
                     findings.watched[w] = number
     if graph.cause[number] == ALIVE and graph.first[number] == FRONTIER and score > graph.score[number]:
         graph.score[number] = score
-        _push(graph, work, state, number)
+        _push(graph, work, number)
     return number
 
 

@@ -1,7 +1,7 @@
 """The sampling methods by name: each explores what it needs, and becomes a Sampler."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from mc.options import Options
 from mc.paths.explored import crossing, proposals
-from mc.paths.explored.crude import simulate_block
 from mc.paths.explored.graph import EDGES, Explorer, Graph
 from mc.paths.explored.guide import Guide, steer
 from mc.paths.explored.paths import SMALLEST_WEIGHT, Log, Plan, Work
@@ -22,14 +21,16 @@ from sysmodel.compile.kernel import Floats
 from sysmodel.compile.llvm_expressions import CANCEL
 from sysmodel.compile.program import Program, private
 from sysmodel.errors import Location, ModelError
-from sysmodel.rules import SEEN, RuleModel
+from sysmodel.rules import RuleModel
 
-_STAGES = (2_000, 20_000, 250_000)
-HOPELESS = 1e3  # and past this, more of the likeliest states would not help
-_PROPOSALS = {"fixed-bias": proposals.FIXED_BIAS, "importance": proposals.IMPORTANCE, "natural": proposals.NATURAL}
-_SIMULATED = ("crude", "plain")  # the second is for a measure at T
+STAGES = (2_000, 20_000, 250_000)  # states
+_PROPOSALS = {"fixed-bias": proposals.FIXED_BIAS, "importance": proposals.IMPORTANCE}
 _LOG_STEPS = 2**18
 _ENOUGH = 0.1  # exploring ends once the frontier weighs this much of the stops found
+
+
+class Uncovered(Exception):
+    """The explored graph cannot steer this estimate."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Goal:
 
 def new_log(paths: int = 0, room: int = 0) -> Log:
     steps, ends = np.empty((room, 2), np.int32), np.zeros(paths + bool(paths), np.int64)
-    return Log(steps, np.empty((room, 2)), ends, np.zeros(paths, np.int32), np.zeros(paths), private(2, np.int64))
+    return Log(steps, np.empty((room, 2)), ends, np.zeros(paths, np.int32), np.zeros(paths), private(1, np.int64))
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class OnGraph:
 
     @property
     def binomial(self) -> bool:
-        return self.name == "crude"
+        return False
 
     @property
     def threaded(self) -> bool:
@@ -68,11 +69,6 @@ class OnGraph:
 @dataclass(frozen=True)
 class Sampler(OnGraph):
     plan: Plan
-
-    @property
-    def simulated(self) -> bool:
-        """Whether paths have real holding times, so that they serve one time only."""
-        return self.name in _SIMULATED
 
     def planning(self, **changes: Any) -> "Sampler":
         return replace(self, plan=self.plan._replace(**changes))
@@ -101,11 +97,10 @@ class Sampler(OnGraph):
 
     def new_worker(self) -> Callable[[Block], Tallies]:
         machine, work, empty = self.program.machine(), self.new_work(), self.empty()
-        fill = simulate_block if self.simulated else sample_block
 
         def run(block: Block) -> Tallies:
             rows = empty.new_rows(block[2])
-            finished = fill(machine, self.graph, self.plan, work, *block, rows)
+            finished = sample_block(machine, self.graph, self.plan, work, *block, rows)
             self.program.check(machine)
             return empty.of(rows, finished)
 
@@ -128,61 +123,48 @@ def covered(guide: Guide) -> bool:
     return guide.beyond <= _ENOUGH * guide.inside
 
 
-def explore(explorer: Explorer, goal: Goal, options: Options) -> tuple[Guide, list[tuple[int, bool]]]:
-    """Grow the graph until little lies beyond it, or it is as large as is worth while. Returns the stages too."""
-    sizes, focused, stages = _STAGES if options.method in ("auto", "guided") else _STAGES[:2], False, []
-    for size in _STAGES[:1] if explorer.program.interpreted or options.death_check > 1 else sizes:
-        stages.append((size, focused))
-        guide = grow(explorer, goal, stages[-1:])
-        if covered(guide):
-            break
-        focused = size == _STAGES[1] and guide.beyond > HOPELESS * guide.inside
-    return guide, stages
-
-
-def grow(explorer: Explorer, goal: Goal, stages: Sequence[tuple[int, bool]]) -> Guide:
-    for size, focused in stages:
-        if focused:
-            explorer.focus()
+def explore(explorer: Explorer, goal: Goal, options: Options, most: int = STAGES[-1]) -> Guide:
+    """Grow the graph until little lies beyond it, or it is as large as is worth while."""
+    costly = explorer.program.interpreted or options.death_check > 1
+    sizes = [size for size in STAGES[: 1 if costly else None] if explorer.size < size <= most] or [0]
+    for size in sizes:
         explorer.grow(size)
-    return steer(explorer, goal.worth, goal.unknown)
+        guide = steer(explorer, goal.worth, goal.unknown)
+        if covered(guide) or not guide.converged:
+            break
+    return guide
+
+
+def _roulette_threshold(guide: Guide, mission: float) -> float:
+    """A hundredth of the saddle-point estimate of the graph's share of the answer, h exp(x) / (2.5 x) with x = theta T."""
+    reach = guide.tilt * mission
+    return max(guide.inside * math.exp(reach) / (250 * reach), SMALLEST_WEIGHT)
 
 
 def new_sampler(method: str, explorer: Explorer, guide: Guide, goal: Goal, options: Options) -> Sampler:
-    model, mission = explorer.program.model, explorer.mission
+    model, mission, guided = explorer.program.model, explorer.mission, method == "guided"
     if method == "importance" and model.importance is None:
         raise ModelError("--method importance needs a hook named importance", Location(model.name))
-    kind = _PROPOSALS.get(method, proposals.BALANCED)
-    guided, split = method == "guided", method in ("learned", "natural")
     chances = np.array([(start.low, start.high) for start in model.starts])
     graph, size, edges = explorer.graph, explorer.size, explorer.graph.counts[EDGES]
-    weights, reach = (
-        graph.steps[:edges, 0] * (guide.within[graph.target[:edges]] if split else guide.ahead),
-        guide.tilt * mission,
-    )
+    weights = graph.steps[:edges, 0] * guide.values[graph.target[:edges]]
     if method == "fixed-bias":
         proposals.fixed_bias_weights(graph, explorer.program.machine().slow_rules, options.bias, mission, weights)
-    starts = chances[:, 1] * (guide.values[: len(chances)] if guided else 1.0)
-    if method not in ("guided", *_SIMULATED):
-        starts = starts + starts.mean()
+    starts = chances[:, 1] * guide.values[: len(chances)] if guided else chances[:, 1] + chances[:, 1].mean()
     plan = Plan(
         mission=mission,
         markov=not model.has_recoveries,
-        proposal=proposals.unlearned(kind, options.bias),
-        follows=method in ("guided", "fixed-bias"),
+        proposal=proposals.Proposal(_PROPOSALS.get(method, proposals.BALANCED), options.bias),
+        follows=method != "importance",
         returns=guided,
-        split=split,
-        inside=0.0,
-        tilt=guide.tilt if guided or split else 0.0,
+        tilt=guide.tilt if guided else 0.0,
         odds=odds.tabulate(weights, graph.first[:size], graph.last[:size]),
         start_odds=odds.single(starts),
         start_chances=chances,
-        # A hundredth of the saddle-point estimate of the graph's own share of the answer.
-        floor=max(guide.inside * math.exp(reach) / (250 * reach) * (method != "fixed-bias"), SMALLEST_WEIGHT),
+        floor=SMALLEST_WEIGHT if method == "fixed-bias" else _roulette_threshold(guide, mission),
         period=options.death_check,
         fractions=np.ones(1),
         worth=np.ones(len(model.causes)) if goal.worth is None else goal.worth,
         density=goal.density,
-        glance=[rule.name for rule in explorer.program.rules].index(SEEN) if goal.density else -1,
     )
     return Sampler(method, explorer.program, explorer.graph, plan)

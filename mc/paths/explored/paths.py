@@ -22,7 +22,7 @@ SURVIVED = -3  # a path that can no longer fail in time
 SMALLEST_WEIGHT = 1e-305
 HOME = 3  # a kind of step beyond white's three; see Work.home
 TOTAL, VISITS, DRAW = range(3)
-CURSOR, STEPS = range(2)
+CURSOR = 0
 
 
 class Plan(NamedTuple):
@@ -31,10 +31,6 @@ class Plan(NamedTuple):
     proposal: Proposal
     follows: bool  # whether a path follows `odds` while it is inside the graph
     returns: bool  # and whether one that has left looks for its way back in
-    # If `split`, the share `inside` of the paths stay in the graph. The rest go by the proposal from the start, and
-    # count only if they leave it. So a poor proposal cannot lose a way to fail that the graph knows.
-    split: bool
-    inside: float
     tilt: float
     odds: Odds  # over each state's edges
     start_odds: Odds
@@ -44,8 +40,6 @@ class Plan(NamedTuple):
     fractions: Floats  # the times to score at, over the mission
     worth: Floats  # what a path that ends in each cause is multiplied by
     density: bool  # whether to score the density of stopping at T, not the chance of stopping by T
-    glance: int  # for a density, the rule that is the glance; else -1
-    longest: int = PATH_STEPS  # only a probe cuts its paths shorter
 
 
 class Log(NamedTuple):
@@ -56,7 +50,7 @@ class Log(NamedTuple):
     ends: Longs  # (paths + 1,)
     starts: Ints  # (paths,)
     draws: Floats  # (paths,): home[DRAW]
-    counts: Longs  # CURSOR into the steps, and the STEPS of all paths, logged or not
+    counts: Longs  # the CURSOR into the steps
 
 
 class Work(NamedTuple):
@@ -122,7 +116,7 @@ def advance(plan: Plan, work: Work, path: Path, kind: int, total: float, rule: i
 def spent(plan: Plan, work: Work, path: Path) -> bool:
     if plan.density and work.home[VISITS] > 2 * work.home[TOTAL] * plan.mission + crossing.MOST_STATES:
         return True
-    return path.elapsed >= plan.mission or path.slow >= crossing.MOST_STATES or path.length >= plan.longest
+    return path.elapsed >= plan.mission or path.slow >= crossing.MOST_STATES or path.length >= PATH_STEPS
 
 
 @inline

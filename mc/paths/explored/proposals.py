@@ -4,7 +4,6 @@ A proposal returns a rule and the probability with which it picked it. It must g
 a positive rate some chance; nothing else about it affects the estimate's mean.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,11 @@ from mc.paths import white
 from mc.paths.explored.graph import Graph
 from mc.paths.white import Race
 from sysmodel.compile import machine as model
-from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel
+from sysmodel.compile.kernel import Floats, Ints, inline, kernel
 from sysmodel.compile.machine import ALIVE, FAULTY, Machine
-from sysmodel.rules import VANISHING, Rule
+from sysmodel.rules import VANISHING
 
-FIXED_BIAS, BALANCED, IMPORTANCE, LEARNED, NATURAL = range(5)
-LEVELS = 12
+FIXED_BIAS, BALANCED, IMPORTANCE = range(3)
 NO_RULE = -1
 NATURAL_SHARE = 0.2  # of the trips beyond the graph
 
@@ -31,19 +29,6 @@ _ENDLESS = 1e100  # a mission this long sets no time
 class Proposal(NamedTuple):
     kind: int
     bias: float  # the chance of a fault, where something else could happen too
-    # A rule's rate, and the value that it changes, show how far gone its part of the system is. So each pair of
-    # them has its own multiplier.
-    slots: Longs  # (rules,): where that value is in the state, or -1
-    levels: Floats  # (rules, LEVELS): a `mark` for each pair met, then zeros
-    multipliers: Floats  # (rules, 2, LEVELS): where only faults can happen, and elsewhere
-    defence: float  # the share of each choice that is left to balanced biasing
-
-
-def unlearned(kind: int, bias: float, rules: Sequence[Rule] = ()) -> Proposal:
-    slots = [next((a.variable.offset + a.at.data for a in rule.assignments if a.at.constant), -1) for rule in rules]
-    return Proposal(
-        kind, bias, np.array(slots, np.int64), np.zeros((len(rules), LEVELS)), np.ones((len(rules), 2, LEVELS)), 1.0
-    )
 
 
 class Scratch(NamedTuple):
@@ -124,36 +109,6 @@ def _by_hook(machine: Machine, race: Race, state: Ints, scratch: Scratch) -> flo
 
 
 @inline
-def mark(proposal: Proposal, machine: Machine, state: Ints, rule: int) -> float:
-    slot = proposal.slots[rule]
-    return float(machine.rates[rule] * (1.0 if slot < 0 else 1.0 + (state[slot] & 1023) * 2.0**-30))
-
-
-@inline
-def level_of(proposal: Proposal, rule: int, own: float) -> int:
-    """The first level that holds this mark or is free; else the last."""
-    level = 0
-    while level < LEVELS - 1 and proposal.levels[rule, level] != own and proposal.levels[rule, level] != 0:
-        level += 1
-    return level
-
-
-@inline
-def multiplied(proposal: Proposal, machine: Machine, race: Race, state: Ints, worth: Floats) -> float:
-    """Fill in each rule's intensity times its multiplier, and return their sum."""
-    total, busy = 0.0, int(race.others > 0)
-    for rule in range(machine.rules):
-        worth[rule] = 0.0
-        if machine.rates[rule] > 0:
-            multiplier = proposal.multipliers[
-                rule, busy, level_of(proposal, rule, mark(proposal, machine, state, rule))
-            ]
-            worth[rule] = white.intensity(machine, race, rule) * multiplier
-            total += worth[rule]
-    return total
-
-
-@inline
 def _lean(machine: Machine, scratch: Scratch, total: float, share: float) -> None:
     """Give a share of the chance to rules in proportion to their worth, which follows the odds in the scratch."""
     if total > 0:
@@ -195,23 +150,13 @@ def choose(
     """
     if proposal.kind == FIXED_BIAS:
         return _fixed_bias(machine, race, proposal.bias, mission, u)
-    if proposal.kind == NATURAL:
-        _natural_odds(machine, race, mission, length, scratch.odds)
-    else:
-        _balanced_odds(machine, race, proposal.bias, mission, scratch.odds)
+    _balanced_odds(machine, race, proposal.bias, mission, scratch.odds)
     mixed = scratch.natural[0] > _FAINT
     if mixed:
         _natural_odds(machine, race, mission, length, scratch.odds[machine.rules :])
         _lean(machine, scratch, 1.0, scratch.natural[0])
     elif proposal.kind == IMPORTANCE:
         _lean(machine, scratch, _by_hook(machine, race, state, scratch), _HOOK_SHARE)
-    elif proposal.kind == LEARNED:
-        _lean(
-            machine,
-            scratch,
-            multiplied(proposal, machine, race, state, scratch.odds[machine.rules :]),
-            1 - proposal.defence,
-        )
     chosen = NO_RULE
     for rule in range(machine.rules):
         if scratch.odds[rule] > 0:

@@ -16,7 +16,7 @@ from mc.paths.explored.graph import EDGES, Graph
 from sysmodel.compile.kernel import Flags, Floats, Ints, inline, kernel
 
 _DENSE = 96
-_EDGE_VISITS = 400_000_000
+_EDGE_VISITS = 60_000_000  # in one solution; a model that needs more is left to the projected sampler
 
 
 class Components(NamedTuple):

@@ -1,17 +1,16 @@
-"""Goes over logged paths again, to count the choices that they faced or to weigh them in a nudged model."""
+"""Goes over logged paths again, to weigh them in a nudged model."""
 
 import math
 
 from mc.paths import white
-from mc.paths.explored import paths, proposals
+from mc.paths.explored import paths
 from mc.paths.explored.graph import Graph
 from mc.paths.explored.paths import DRAW, HOME, TOTAL, VISITS, Log, Path, Plan, Work
 from sysmodel.compile import machine as model
 from sysmodel.compile import states
 from sysmodel.compile.kernel import Floats, inline, kernel
 from sysmodel.compile.machine import EVERY_RULE, FAULTY, Machine
-
-EVER = 1e150  # a mission that no path outlasts
+from sysmodel.measures import EVER
 
 
 @inline
@@ -19,33 +18,6 @@ def _move(machine: Machine, work: Work, rule: int) -> int:
     stale = model.fire(machine, work.trail[0], rule, work.trail[1])
     model.copy(work.trail[1], work.trail[0])
     return stale
-
-
-@kernel
-def count_choices(
-    machine: Machine, graph: Graph, plan: Plan, work: Work, log: Log, weights: Floats, counts: Floats
-) -> None:
-    """Add to (2, *multipliers.shape) `counts` how often each was taken, and how often the multipliers would take it.
-
-    Marks met for the first time are entered in the proposal's levels.
-    """
-    proposal, worth = plan.proposal, work.scratch.odds
-    for i in range(len(weights)):
-        stale = EVERY_RULE
-        states.unpack(graph.table.packing, graph.table.keys[log.starts[i]], work.trail[0])
-        for at in range(log.ends[i], log.ends[i + 1] if weights[i] > 0 else 0):
-            if stale == FAULTY or not model.evaluate(machine, work.trail[0], stale):
-                return
-            race = white.race(machine, plan.mission)
-            total, busy = proposals.multiplied(proposal, machine, race, work.trail[0], worth), int(race.others > 0)
-            for rule in range(machine.rules):
-                if machine.rates[rule] > 0:
-                    own = proposals.mark(proposal, machine, work.trail[0], rule)
-                    level = proposals.level_of(proposal, rule, own)
-                    proposal.levels[rule, level] = own
-                    counts[0, rule, busy, level] += weights[i] * (rule == log.steps[at, 0])
-                    counts[1, rule, busy, level] += weights[i] * worth[rule] / total
-            stale = _move(machine, work, log.steps[at, 0])
 
 
 @inline

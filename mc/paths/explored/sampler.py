@@ -7,7 +7,6 @@ from mc.paths.explored.paths import (
     CURSOR,
     DRAW,
     SMALLEST_WEIGHT,
-    STEPS,
     SURVIVED,
     TOTAL,
     VISITS,
@@ -101,17 +100,11 @@ def _first_stop(machine: Machine, work: Work, taken: int) -> tuple[int, int]:
 
 
 @inline
-def _wander(machine: Machine, graph: Graph, plan: Plan, work: Work, path: Path, counts: bool) -> tuple[Path, int, int]:
-    """Sample by the proposal from trail[0], to an end or back into the graph. The last state is left there.
-
-    Unless the path `counts` already, it must pass the frontier to.
-    """
+def _wander(machine: Machine, graph: Graph, plan: Plan, work: Work, path: Path) -> tuple[Path, int, int]:
+    """Sample by the proposal from trail[0], to an end or back into the graph. The last state is left there."""
     stale = EVERY_RULE
     work.scratch.natural[0] = proposals.NATURAL_SHARE * (plan.returns and plan.proposal.kind == proposals.BALANCED)
     while True:
-        if not counts:
-            x = states.find(graph.table, work.trail[0], work.key)
-            counts = x == states.ABSENT or (graph.first[x] == FRONTIER and graph.cause[x] == ALIVE)
         path, taken, stale, ending = _stride(machine, plan, work, path, stale)
         at, cause = _first_stop(machine, work, taken)
         model.copy(work.trail[at], work.trail[0])
@@ -121,7 +114,7 @@ def _wander(machine: Machine, graph: Graph, plan: Plan, work: Work, path: Path, 
             path = Path(m[0], m[1], m[2], m[3], m[4], int(m[5]), int(m[6]))
         if cause != ALIVE or ending != ALIVE or model.halted(machine):
             cause = cause if cause != ALIVE else ending
-            return path, FRONTIER, cause if counts and cause != ALIVE else SURVIVED
+            return path, FRONTIER, cause if cause != ALIVE else SURVIVED
         x = states.find(graph.table, work.trail[0], work.key) if plan.returns else states.ABSENT
         if x != states.ABSENT and graph.first[x] != FRONTIER:
             return path, x, ALIVE
@@ -134,20 +127,13 @@ def _sample(machine: Machine, graph: Graph, plan: Plan, work: Work) -> tuple[Pat
     start, most = x, plan.start_chances[x, 1]
     work.home[TOTAL] = work.home[VISITS] = 0.0
     path, cause = Path(most / chance, most / chance, most / chance, 0.0, 0.0, 0, 0), graph.cause[x]
-    follows = plan.follows
-    if plan.split:
-        follows = streams.uniform(work.generator) < plan.inside
-        path = scaled(path, 1 / (plan.inside if follows else 1 - plan.inside))
-        cause = cause if follows or cause == ALIVE else SURVIVED
     while True:
-        if follows:
+        if plan.follows:
             path, x, cause = _follow(graph, plan, work, path, x)
         if cause == ALIVE or len(work.statistics) > 0 or path.length >= PATH_STEPS:
             states.unpack(graph.table.packing, graph.table.keys[x], work.trail[0])
-        if cause == ALIVE and plan.split and follows:
-            return path, SURVIVED, start
         if cause == ALIVE:
-            path, x, cause = _wander(machine, graph, plan, work, path, not plan.split)
+            path, x, cause = _wander(machine, graph, plan, work, path)
         if cause != ALIVE:
             return path, cause, start
 
@@ -180,7 +166,7 @@ def _score(machine: Machine, plan: Plan, work: Work, path: Path, cause: int, sta
             columns[tally.LOW, i], columns[tally.LOWER, i] = low, lower * certain
             columns[tally.VALUE, i], columns[tally.GAP, i] = (high + low) / 2, (high - low) / 2
         if measured:
-            tally.record(columns, i, work.statistics)
+            tally.record(columns, i, work.statistics, columns[tally.VALUE, i], columns[tally.GAP, i])
 
 
 @kernel
@@ -201,6 +187,5 @@ def sample_block(
             log.ends[i + 1], log.starts[i], log.draws[i] = log.counts[CURSOR], start, work.home[DRAW]
         if model.halted(machine) or log.counts[CURSOR] > len(log.steps):
             return i
-        log.counts[STEPS] += path.length
         rows.causes[i] = cause
     return count

@@ -5,12 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from sysmodel import expressions as ex
+from sysmodel.compile.kernel import Floats
 from sysmodel.expressions import Expr
 from sysmodel.glances import CAUSES, MOVED, NOTED, glance, marked, reads, reward_glances, stopped
-from sysmodel.rules import Assignment, RuleModel, Start, State, Stop
+from sysmodel.rules import DEAD_END, Assignment, RuleModel, Start, State, Stop
 
 FAILURE, HUB, TIME, DOWN_TIME, REWARD = "failure", "hub", "time", "down time", "reward"
-CYCLE_WORTH = np.array([1.0, 0.0, 1.0, 0.0])  # of each of CAUSES
+_FIRST_MODE = len(CAUSES) - 1
+
+
+def worths(model: RuleModel | None = None) -> Floats:
+    """Of each of CAUSES; or of each cause of a model's `cycle`, which has the model's own before the last."""
+    return np.array([1.0, 0.0, 1.0, *[1.0] * (len(model.causes) - 1 if model else 0), 0.0])
 
 
 def _pruned(model: RuleModel) -> Expr:
@@ -44,9 +50,13 @@ def cycle(model: RuleModel, hub: State, from_hub: bool, counted: str, mortal: bo
         for (variable, i), value in zip(model.elements(), hub, strict=True)
         for x in [ex.state(variable, ex.const(i))]
     )
+    noted = reads(mark, NOTED)
+    modes = [replace(stop, cause=ex.add(stop.cause, ex.const(_FIRST_MODE))) for stop in model.stops]
     stops = (
-        Stop(reads(mark, NOTED), ex.const(0)),
+        *(replace(stop, condition=ex.all_of([noted, stop.condition])) for stop in modes if counted == DOWN_TIME),
+        Stop(noted, ex.const(0)),
         Stop(_pruned(model), ex.const(2)),
+        *(modes if counted == FAILURE else ()),
         Stop(stopped(model) if mortal else ex.FALSE, ex.const(int(counted != FAILURE))),
         Stop(ex.all_of([reads(mark, MOVED) if from_hub else ex.TRUE, *values]), ex.const(int(counted != HUB))),
     )
@@ -55,6 +65,6 @@ def cycle(model: RuleModel, hub: State, from_hub: bool, counted: str, mortal: bo
         starts=(Start((*hub, 0)),) if from_hub else extended.starts,
         rules=(*rules, *(reward_glances(model, mark) if counted == REWARD else glance(mark, watched))),
         stops=stops,
-        causes=CAUSES,
+        causes=(DEAD_END, *CAUSES[1:_FIRST_MODE], *model.causes),
         statistics=(),
     )

@@ -10,8 +10,10 @@ from mc.statistics import streams
 from sysmodel import delays
 from sysmodel.compile.kernel import Floats, Ints, Words, inline, kernel
 from sysmodel.delays import Delay
+from sysmodel.measures import EVER
 
 EXPONENTIAL = -1
+_DIFFERENCE = 1e-6  # relative, in age
 _WEIBULL, _LOGNORMAL, _ERLANG, _CONSTANT, _HISTOGRAM = range(len(delays.KINDS))
 
 
@@ -137,3 +139,30 @@ def draw(laws: Laws, law: int, generator: Words) -> float:
     if kind == _ERLANG:
         return float(streams.gamma(generator, laws.numbers[first]) / laws.numbers[first + 1])
     return age_at(laws, law, streams.exponential(generator))
+
+
+@inline
+def hazard_rate(laws: Laws, law: int, age: float) -> float:
+    """dH / d age, by a central difference."""
+    after = hazard(laws, law, age * (1 + _DIFFERENCE))
+    if after == math.inf or age <= 0:
+        return math.inf
+    return (after - hazard(laws, law, age * (1 - _DIFFERENCE))) / (2 * _DIFFERENCE * age)
+
+
+def stand_in_rate(mission: float, delay: Delay) -> float:
+    """The rate with the same hazard over the mission, or if the clock is likely to run out in it, the same mean."""
+    total = hazard(tabulate([delay]), 0, mission) if mission < EVER else math.inf
+    return max(total, 1e-30) / mission if total < 1 else 1 / delay.mean
+
+
+def length_biased_mean(delay: Delay) -> float:
+    """E[X^2] / E[X], the mean length of the interval that a random moment falls in."""
+    if delay.kind == delays.WEIBULL:
+        scale, shape, shift = delay.numbers
+        return shift + scale * math.exp(min(math.lgamma(1 + 2 / shape) - math.lgamma(1 + 1 / shape), 300))
+    if delay.kind == delays.LOGNORMAL:
+        return delay.mean * math.exp(min(delay.numbers[1] ** 2, 300))
+    if delay.kind == delays.HISTOGRAM:
+        return delay.numbers[-2]  # at most its last edge
+    return delay.mean * (1 + 1 / delay.numbers[0]) if delay.kind == delays.ERLANG else delay.mean

@@ -1,0 +1,81 @@
+"""Each measure of a rule model, from the chances of reaching stops in the models that `watching` makes."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mc.paths.explored import cycles, rewards, watching
+from mc.paths.explored.goals import new_explorer, reach
+from mc.paths.explored.methods import STAGES, Goal, Uncovered, covered, explore
+from mc.paths.explored.survey import survey
+from mc.paths.subject import Subject
+from mc.statistics.running import Outcome
+from sysmodel import measures
+from sysmodel.compile.machine import ALIVE
+from sysmodel.glances import GLANCE, earning
+from sysmodel.modes import failure_modes
+
+_SURVEYED = STAGES[1]
+
+
+class Explored:
+    """Making one explores the likeliest states, and warns of what is wrong in them."""
+
+    def __init__(self, subject: Subject, measure: str, times: Sequence[float]) -> None:
+        nearby = {name: failure_modes(other).model for name, other in subject.nearby.items()}
+        self._subject = subject = replace(subject, model=failure_modes(subject.model).model, nearby=nearby)
+        self._measure, self._times, self._goal, earns = measure, times, Goal(times[0]), measure in measures.REWARDS
+        model = earning(subject.model, mortal=measure == measures.TO_FAILURE) if earns else subject.model
+        self._explorer = explorer = new_explorer(
+            subject, model, times[0] if measure in measures.TIMED else measures.EVER if model.aged else times[0]
+        )
+        subject.progress("exploring", 0, 0)
+        if measure == measures.UNRELIABILITY:
+            self._guide = subject.crew.run(lambda: explore(explorer, self._goal, subject.options, _SURVEYED))
+        else:
+            subject.crew.run(lambda: explorer.grow(_SURVEYED))
+        notices = subject.crew.run(lambda: survey(explorer))
+        subject.warn(found for found in notices if not (earns and found.code in ("cannot-fail", "unused-rule")))
+
+    def asking(self, subject: Subject) -> "Explored":
+        """The same graph, for another run of the same model at the longest time."""
+        other = copy.copy(self)
+        other._subject, other._times = replace(subject, model=self._subject.model), self._times[:1]
+        return other
+
+    @property
+    def cannot_fail(self) -> bool:
+        return self._explorer.complete and bool((self._explorer.graph.cause[: self._explorer.size] == ALIVE).all())
+
+    def is_small(self) -> bool:
+        """Whether the states explored so far are all that matter."""
+        return covered(self._guide) if self._measure == measures.UNRELIABILITY else self._explorer.complete
+
+    def estimate(self, regardless: bool = False) -> dict[int, Outcome]:
+        """Raises Uncovered where the graph cannot steer, unless told to go on `regardless`."""
+        subject, measure, times, explorer = self._subject, self._measure, self._times, self._explorer
+        model, mission, fractions = subject.model, times[0], [time / times[0] for time in times]
+        if model.aged and subject.nearby and not regardless:
+            raise Uncovered
+        subject.crew.work = explorer.program
+        if measure == measures.UNRELIABILITY:
+            if not covered(self._guide) and self._guide.converged and subject.options.method == "auto":
+                self._guide = subject.crew.run(lambda: explore(explorer, self._goal, subject.options))
+            return reach(subject, self._goal, fractions, regardless, (explorer, self._guide))
+        if measure == measures.UNAVAILABILITY:
+            goal = Goal(mission, watching.seen_down, np.full(len(model.causes), 1 / GLANCE), GLANCE * mission, True)
+            return reach(subject, goal, fractions, regardless)
+        if measure == measures.MTTF:
+            return {0: cycles.mean_life(subject, explorer, watching.TIME, regardless)}
+        if measure == measures.STEADY:
+            return {
+                0: cycles.steady(
+                    subject,
+                    cycles.surveyed(subject, watching.seen_down(model), mission),
+                    watching.DOWN_TIME,
+                    regardless,
+                )
+            }
+        return rewards.estimate(subject, measure, times, regardless)

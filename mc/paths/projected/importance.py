@@ -1,0 +1,176 @@
+"""The importance function: for each part of the answer, what is still to be expected from a state, by its projection.
+
+Each part gets the finest projection whose chain is small enough to solve and leaves little beyond its frontier. A
+frontier node is taken to be worth as much as a failure, so that what is unknown is sampled and not ignored.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mc.paths.projected import backward
+from mc.paths.projected.backward import Mixing, Network
+from mc.paths.projected.chains import FIRST_NODE, START, TARGET, Chain, Effort, explore
+from mc.paths.projected.families import Families
+from mc.paths.projected.layout import COSTS, Part, Prepared
+from mc.paths.projected.projections import Level, levels
+from sysmodel.compile.crew import Crew
+from sysmodel.compile.kernel import Floats
+
+# A part is scored when the model stops, at the horizon, or all the way to it.
+ON_STOPPING, AT_HORIZON, OVER_TIME = range(3)
+
+_FINEST_NODES, _NODES, _FEWEST_NODES = 1_500, 30_000, 400  # the second is shared among the parts
+_WORK = 1.2e7  # rules fired at one level, shared among the parts
+_INTERPRETED_WORK = 5e4
+_STRICT_SAMPLES, _SAMPLES = 3, 12
+_ELIMINATION = 1e9  # multiplications
+_ENOUGH = 0.1  # the frontier may weigh this much of what a part is worth
+_FINEST_BIN = 1e-4  # of the horizon, where the payoff is not a state at one moment
+
+
+class Question(NamedTuple):
+    horizon: float
+    scored: int
+    mortal: bool  # whether a path ends when the model stops
+    opens: float = 0.0  # nothing is scored before this time
+    stagger: float = 0.0  # paths start at random times up to this one
+
+
+@dataclass(frozen=True)
+class Candidate:
+    level: Level
+    chain: Chain
+
+    @property
+    def faithful(self) -> bool:
+        """Whether the chain is the part's own, but for small differences in rates and what lies past its frontier."""
+        return self.level.strict and self.chain.even
+
+    @property
+    def complete(self) -> bool:
+        return not self.chain.frontier.any()
+
+    def network(self, pace: float, slowest: bool = False) -> Network:
+        examples = self.level.projection.examples.astype(np.int64)
+        return backward.network(self.chain, examples, pace, self.level.slowest if slowest else None)
+
+
+@dataclass(frozen=True)
+class Guide:
+    """One part's importance function. Without a `candidate`, its paths are not steered."""
+
+    part: Part
+    candidate: Candidate | None = None
+    values: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (times, nodes)
+    worth: float = 0.0  # from the start, the frontier included
+    impossible: bool = False
+
+    @property
+    def faithful(self) -> bool:
+        return self.impossible or (self.candidate is not None and self.candidate.faithful)
+
+
+class Projector:
+    """Explores each part's projections as they are needed, and keeps them."""
+
+    def __init__(self, prepared: Prepared, parts: Sequence[Part], mission: float, mortal: bool, crew: Crew) -> None:
+        self.prepared, self.parts, self._crew = prepared, parts, crew
+        self._mission, self._mortal, families = mission, mortal, Families(prepared)
+        self._pending = [self._candidates(levels(prepared, families, part), part) for part in parts]
+        self._found: list[list[Candidate]] = [[] for _ in parts]
+
+    def _candidates(self, listed: Iterator[Level], part: Part) -> Iterator[Candidate]:
+        prepared, tried = self.prepared, set()
+        mortal = self._mortal or (part.cause >= 0 and prepared.model.causes[part.cause].pruned)
+        nodes = max(_NODES // len(self.parts), _FEWEST_NODES)
+        work = int(_INTERPRETED_WORK if prepared.program.interpreted else _WORK / math.sqrt(len(self.parts)))
+        for number, level in enumerate(listed if part.payoff != COSTS else ()):
+            size = min(nodes, _FINEST_NODES) if level.strict and number == 0 else nodes
+            _, firsts, inverse = np.unique(level.projection.colours, return_index=True, return_inverse=True)
+            partition = (
+                size,
+                (firsts[inverse] * (level.projection.colours > 0)).tobytes(),
+                level.projection.quanta.tobytes(),
+            )
+            if partition not in tried:
+                tried.add(partition)
+                effort = Effort(size, _STRICT_SAMPLES if level.strict else _SAMPLES, work)
+                chain = explore(prepared, part, level.projection, self._mission, mortal, effort)
+                self._crew.checkpoint()
+                yield Candidate(level, chain)
+
+    def candidate(self, index: int, number: int) -> Candidate | None:
+        """A part's projection of that rank, or None if it has no more."""
+        found = self._found[index]
+        while len(found) <= number and (candidate := next(self._pending[index], None)):
+            found.append(candidate)
+        return found[number] if number < len(found) else None
+
+    def _needed(self) -> list[int]:
+        """A dead end needs every rule disabled, which one part's chain can show to be impossible."""
+        last = len(self.parts) - 1
+        if self.parts[last].cause != len(self.prepared.model.causes) - 1:
+            return list(range(last + 1))
+        finest = (self.candidate(i, number) for number in range(2) for i in range(last))
+        never = self.prepared.always_enabled or any(
+            own and own.faithful and own.complete and not own.chain.stuck for own in finest
+        )
+        return list(range(last + (not never)))
+
+    def times_left(self, question: Question) -> Floats:
+        shortest = _FINEST_BIN * question.horizon
+        if question.scored == AT_HORIZON:
+            finest = (self.candidate(i, 0) for i in self._needed())
+            pace = max((backward.fastest(own.chain) for own in finest if own), default=0.0)
+            shortest = 0.05 / max(pace, 1 / question.horizon)
+        return backward.time_grid(question.horizon, shortest)
+
+    def _solved(self, candidates: Sequence[Candidate], question: Question, left: Floats) -> list[Floats]:
+        """For each, (times, nodes, 2): the worth of its payoffs, and of its frontier."""
+        finals, runnings = [], []
+        for chain in (candidate.chain for candidate in candidates):
+            most = 1.0 if question.scored == ON_STOPPING else chain.payoffs.max() or 1.0
+            payoffs = np.column_stack([chain.payoffs * (question.scored != ON_STOPPING), chain.frontier * most])
+            payoffs[TARGET, 0] = 1.0
+            finals.append(payoffs * (question.scored != OVER_TIME))
+            runnings.append(payoffs * (question.scored == OVER_TIME))
+        net = backward.joined([candidate.network(1 / left[1]) for candidate in candidates])
+        paces = self.prepared.paces(question.horizon - left[::-1])[::-1]
+        depth = max(candidate.chain.depth for candidate in candidates)
+        values = backward.solve(net, np.vstack(finals), np.vstack(runnings), left, paces, depth, self._crew.checkpoint)
+        return np.split(values[::-1], np.cumsum([len(own) for own in finals])[:-1], axis=1)
+
+    def _worth_solving(self, candidate: Candidate) -> bool:
+        return backward.ordering(candidate.network(1.0))[1] <= _ELIMINATION / len(self.parts)
+
+    def guides(self, question: Question) -> list[Guide]:
+        left, waiting, number = self.times_left(question), self._needed(), 0
+        guides = [Guide(part, impossible=i not in waiting) for i, part in enumerate(self.parts)]
+        known = np.zeros(len(guides))
+        while candidates := {i: own for i in waiting if (own := self.candidate(i, number))}:
+            waiting, number = list(candidates), number + 1
+            candidates = {i: own for i, own in candidates.items() if self._worth_solving(own)}
+            solved = self._solved(list(candidates.values()), question, left) if candidates else []
+            known[list(candidates)] = [values[0, START, 0] for values in solved]
+            for (i, candidate), values in zip(candidates.items(), solved, strict=True):
+                inside, beyond = values[0, START]
+                if inside + beyond == 0 and candidate.faithful:
+                    guides[i] = Guide(self.parts[i], candidate, impossible=True)
+                elif inside + beyond > 0 and beyond <= _ENOUGH * max(inside, candidate.faithful * known.mean()):
+                    guides[i] = Guide(self.parts[i], candidate, values.sum(axis=2), inside + beyond)
+                else:
+                    continue
+                waiting.remove(i)
+        return guides
+
+    def mixing(self, guides: Sequence[Guide] | None = None) -> list[Mixing]:
+        """How each part settles with each class of rules at its slowest rate, by its finest chain or its guide's."""
+        found = [own.candidate for own in guides] if guides else [self.candidate(i, 0) for i in self._needed()]
+        usable = [own for own in found if own and len(own.chain.keys) > FIRST_NODE and self._worth_solving(own)]
+        settle = partial(backward.mixing, mortal=self._mortal, checkpoint=self._crew.checkpoint)
+        return [settle(own.network(1e-300, slowest=True), own.chain) for own in usable]

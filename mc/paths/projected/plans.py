@@ -1,0 +1,77 @@
+"""What the sampler's kernel is told, and what it keeps as it goes."""
+
+from typing import NamedTuple
+
+from mc.paths.projected.timers import Timers
+from mc.paths.projected.tracking import Tracker
+from mc.statistics.odds import Odds
+from sysmodel.compile.kernel import Floats, Ints, Longs, Words
+
+ANY_STRATUM = -1
+UNSTEERED = 0  # the node of a path that has no importance function
+
+# A particle is one branch of a path. Its weight leaves out its stratum's share. With general recoveries the weight is
+# that of White's upper bound, and the lower bound's is LOWER times that, with DELAY less time.
+NOW, LOG_WEIGHT, LOWER, DELAY, NODE, BIN, COPIES, PARTICLE = range(8)
+# What is counted for a whole path, and for the present particle.
+STRATUM, START, PATH, WAITING, BORN, CAUSE, STEPS, BIASED_NODE, BIASED_BIN, HASTENED, ALL_STEPS, COUNTS = range(12)
+
+
+class Importance(NamedTuple):
+    """The importance functions of all the strata, whose nodes are numbered together."""
+
+    times: Floats  # (bins + 1,)
+    logs: Floats  # (bins + 1, nodes): log h at those times
+    middles: Floats  # (bins, nodes): h within each bin
+    paces: Floats  # (bins, rules), or no rules: the hazard to assume for a clock, over its stand-in's
+    table: Ints  # finds a node by its key
+    keys: Words
+    edges_at: Ints  # (nodes + 1,)
+    classes: Ints  # for each edge
+    targets: Ints
+    shares: Floats  # of its class's rate
+
+
+class Strata(NamedTuple):
+    """A path belongs to one stratum, picked at random, and scores only that stratum's part of the answer."""
+
+    odds: Odds
+    causes: Ints  # what its scores are tallied under, if not the cause of the stop
+    payoffs: Ints
+    scored: Ints
+    units: Floats  # what its scores are multiplied by
+    roots: Ints  # its START node, or UNSTEERED
+    salts: Words  # added to its keys
+    start_odds: Odds  # each stratum's, end to end
+    owners: Ints  # for each cause, the stratum that scores it, or ANY_STRATUM
+
+
+class Plan(NamedTuple):
+    horizon: float
+    opens: float
+    stagger: float
+    mortal: bool
+    fractions: Floats  # of the horizon, at which to score a stop
+    starts: Ints
+    start_chances: Floats  # (starts, 2): least and greatest
+    least_bias: float = 0.0  # a smaller bias than this is left to splitting
+    haste: float = 0.0  # for a while after the start, no exponential rate is below this, and no weight allows for that
+    crude: bool = False  # whether a general recovery takes a time from the gamma law
+    longest: int = 0  # if above 0, a particle is dropped after so many steps
+
+
+class Work(NamedTuple):
+    tracker: Tracker
+    timers: Timers
+    generator: Words
+    particle: Floats
+    ratio: Floats  # (1,): the likelihood ratio of the firing that is about to happen
+    counts: Longs
+    biases: Floats  # for each class
+    sums: Floats  # running sums of the biased rates
+    choices: Ints
+    statistics: Floats
+    # The particles that wait their turn:
+    particles: Floats
+    states: Ints
+    ages: Floats

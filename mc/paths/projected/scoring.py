@@ -1,0 +1,60 @@
+"""Adds what a particle earns to its path's row."""
+
+import math
+
+from mc.paths.projected.layout import DOWN, TIME
+from mc.paths.projected.plans import (
+    ANY_STRATUM,
+    CAUSE,
+    DELAY,
+    LOG_WEIGHT,
+    LOWER,
+    NOW,
+    PATH,
+    START,
+    STRATUM,
+    Plan,
+    Strata,
+    Work,
+)
+from mc.statistics import streams, tally
+from mc.statistics.tally import Rows
+from sysmodel.compile import machine as model
+from sysmodel.compile.kernel import inline
+from sysmodel.compile.machine import Machine
+
+_LARGEST_LOG = 345.0  # a weight that has overflowed stays so large that the diagnostics condemn the run
+
+
+@inline
+def payoff(machine: Machine, strata: Strata, work: Work) -> float:
+    """What the present state is worth to the path's stratum: a reward's rate, or 1 in one of its own stops."""
+    own, cause = strata.payoffs[work.counts[STRATUM]], work.counts[CAUSE]
+    if own == DOWN:
+        return 1.0 if cause >= 0 and strata.owners[cause] in (ANY_STRATUM, work.counts[STRATUM]) else 0.0
+    return float(machine.rates[own]) if own >= 0 else 1.0 if own == TIME else 0.0
+
+
+@inline
+def earn(machine: Machine, strata: Strata, plan: Plan, work: Work, rows: Rows, amount: float, stopping: bool) -> None:
+    """An amount for `stopping` counts at each time that it is early enough for. The others have only one time."""
+    particle, stratum, path = work.particle, work.counts[STRATUM], work.counts[PATH]
+    cause = work.counts[CAUSE] if strata.payoffs[stratum] == DOWN else strata.causes[stratum]
+    pruned = strata.payoffs[stratum] == DOWN and machine.pruned[cause]
+    score = amount * strata.units[stratum] * math.exp(min(particle[LOG_WEIGHT], _LARGEST_LOG))
+    certain = particle[LOWER] * plan.start_chances[work.counts[START], 0] / plan.start_chances[work.counts[START], 1]
+    measured = stopping and not pruned and len(work.statistics) > 0
+    measured = measured and model.measure(machine, work.tracker.state, work.statistics)
+    for t, fraction in enumerate(plan.fractions):
+        columns, left = rows.columns[t], fraction * plan.horizon - particle[NOW] if stopping else math.inf
+        high, low = score if left >= 0 else 0.0, score * certain if left >= particle[DELAY] and not pruned else 0.0
+        value, gap = (0.0, 0.0) if pruned else ((high + low) / 2, (high - low) / 2)
+        for column, x in ((tally.HIGH, high), (tally.UPPER, high), (tally.LOW, low), (tally.LOWER, low)):
+            columns[column, path] += x
+        columns[tally.VALUE, path] += value
+        columns[tally.GAP, path] += gap
+        if measured:
+            tally.record(columns, path, work.statistics, value, gap)
+    # A path that earns for several causes is tallied under one, picked by what each earned.
+    if rows.causes[path] < 0 or streams.uniform(work.generator) * rows.columns[0, tally.HIGH, path] < score:
+        rows.causes[path] = cause
