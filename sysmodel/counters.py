@@ -12,7 +12,7 @@ from sysmodel.interpreter import Evaluator
 from sysmodel.rules import Assignment, Rule, RuleModel
 from sysmodel.terms import Terms, cannot_fail, combinations, operands, rewritten, slots, tabulated
 
-_WIDE = 8  # terms
+_WIDE, _WIDE_IN_STOPS = 8, 3  # terms. A sum in a stop also tells how near failure is, which is worth a counter sooner
 _TERM_SLOTS = 16  # a term that reads more than this is no cheaper to update than the sum is to work out
 _TERM_STATES = 256
 _RESOLUTION = 1024  # the steps in which the largest term of a real sum is counted
@@ -32,13 +32,14 @@ class _Counters:
         assignments = (own for rule in model.rules for own in rule.assignments if not own.at.constant)
         self._indexed = {slot for own in assignments for slot in slots(own.variable, own.at)}
         self._rewritten: dict[Expr, Expr] = {}
+        self.fewest = _WIDE_IN_STOPS
         self.sums: dict[tuple[Expr, ...], Variable] = {}
 
     def _countable(self, parts: list[Expr]) -> bool:
         reads = [self._terms.reads(part) for part in parts]
         local = all(len(own) <= _TERM_SLOTS and self._indexed.isdisjoint(own) for own in reads)
         fixed = all(node.args[0].constant for node in ex.walk(parts) if node.op == "state")
-        return len(parts) >= _WIDE and local and fixed
+        return len(parts) >= self.fewest and local and fixed
 
     def _counter(self, parts: list[Expr]) -> Expr | None:
         key, total = tuple(parts), ex.add(*parts)
@@ -113,7 +114,11 @@ def with_counters(model: RuleModel, terms: Terms) -> Counted:
     if model.hooked:
         return Counted(rewritten(model, terms.shared), {})
     counters = _Counters(model, terms)
+    for watch in model.watches:
+        counters.rewrite(watch.condition)
+    counters.fewest = _WIDE
     model = rewritten(model, counters.rewrite)
+    counters.fewest = _WIDE_IN_STOPS
     real_sums = [x for x in ex.walk(w.condition for w in model.watches) if x.op == "add" and x.kind is Kind.REAL]
     inner = {arg for x in real_sums for arg in x.args}
     gauges = {x: slot for x in real_sums if x not in inner and (slot := counters.gauge(x)) is not None}

@@ -94,7 +94,8 @@ class _Splitter:
         if sides[0].op != "and":
             return sides
         factors = [part for part in operands(sides[0], "and") if not self._is_tangible(part)]
-        options = [self.products(part) if cannot_fail(part) else [part] for part in factors]
+        # A side may lean on those before it to keep it from failing, which holds only where nothing follows the OR.
+        options = [self.products(part) if part is factors[-1] or cannot_fail(part) else [part] for part in factors]
         if x.hooked or math.prod(map(len, options)) > max(_MOST_PRODUCTS, *map(len, options)):
             return [ex.all_of(factors)]
         return [ex.all_of(product) for product in itertools.product(*options)]

@@ -38,9 +38,13 @@ def operands(x: Expr, op: str) -> Iterator[Expr]:
         yield from operands(arg, op)
 
 
+def _divides_safely(x: Expr) -> bool:
+    return x.op in ("quotient", "remainder", "div") and x.args[1].constant and x.args[1].data != 0
+
+
 def cannot_fail(x: Expr) -> bool:
     """Whether an expression has a value in every state, so that it needs no guard."""
-    return all(node.op in _TOTAL or not node.stateful for node in ex.walk([x]))
+    return all(node.op in _TOTAL or not node.stateful or _divides_safely(node) for node in ex.walk([x]))
 
 
 def rewritten(model: RuleModel, change: Callable[[Expr], Expr]) -> RuleModel:

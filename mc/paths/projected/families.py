@@ -6,6 +6,7 @@ a projection only counts how many of them are in each state. Rates need only be 
 lumping. It shapes the importance function alone, and never the paths.
 """
 
+import contextlib
 import math
 import zlib
 from collections import defaultdict
@@ -17,7 +18,9 @@ import numpy as np
 from mc.paths.projected.layout import Prepared
 from sysmodel import expressions as ex
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words
+from sysmodel.errors import ModelError
 from sysmodel.expressions import Expr, Kind
+from sysmodel.interpreter import Evaluator
 from sysmodel.terms import slots, tabulated
 
 UNRELATED = 2**30  # the depth of a slot that cannot affect a condition
@@ -92,6 +95,18 @@ class Forms:
         return found
 
 
+class Likeness(NamedTuple):
+    """When two rules count as alike.
+
+    Units that are still as they started differ only in their share of the total rate, so the rules that are enabled at
+    the start can differ by more than the others.
+    """
+
+    strict: bool  # whether their whole numbers must be the same
+    first: float  # the greatest ratio of their rates, if they are enabled at the start
+    later: float  # and if not
+
+
 class Colouring(NamedTuple):
     slots: Words
     rules: Words
@@ -102,11 +117,11 @@ class Colouring(NamedTuple):
     roles: Words
 
 
-def _binned(sizes: Floats, forms: Words, ratio: float) -> Words:
-    """Among rules of one form, a number for each run of log sizes that spans no more than the ratio."""
+def _binned(sizes: Floats, forms: Words, ratios: Floats) -> Words:
+    """Among rules of one form, a number for each run of log sizes that spans no more than their ratio."""
     bins, form, first, number = np.zeros(len(sizes), np.uint64), None, 0.0, 0
     for rule in np.lexsort([sizes, forms]).tolist():
-        if forms[rule] != form or sizes[rule] > first + math.log(ratio):
+        if forms[rule] != form or sizes[rule] > first + math.log(ratios[rule]):
             form, first, number = forms[rule], sizes[rule], number + 1
         bins[rule] = number
     return bins
@@ -132,9 +147,11 @@ class Families:
         self._prepared, model, terms = prepared, prepared.model, prepared.terms
         self._forms = {True: Forms(prepared, (Kind.BOOL, Kind.INT)), False: Forms(prepared, (Kind.BOOL,))}
         self._condition_forms = Forms(prepared, tuple(Kind))
-        self._colourings: dict[tuple[bool, float], Colouring] = {}
+        self._colourings: dict[Likeness, Colouring] = {}
+        self._at_start = Evaluator(model.parameters, model.starts[0].state)
         self._log_sizes: dict[Expr, float] = {}
         self.log_sizes = np.array([sum(map(self._log_size, rule.numbers[:2])) for rule in model.rules])
+        self._first = np.array([self._enabled_at_start(rule.guard) for rule in model.rules])
         self._drivers: list[set[int]] = [set() for _ in range(model.width)]
         steps: list[list[float]] = [[] for _ in range(model.width)]
         self._log_steps = np.zeros(len(model.rules))
@@ -149,6 +166,11 @@ class Families:
                         steps[slot].append(step)
                         self._log_steps[r] += math.log(step)
         self.quanta = np.array([max(int(np.median(own) / 2), 1) if own else 1 for own in steps], np.int32)
+
+    def _enabled_at_start(self, guard: Expr) -> bool:
+        with contextlib.suppress(ModelError):
+            return not guard.hooked and bool(self._at_start(guard))
+        return False
 
     def _step(self, value: Expr, slot: int) -> float:
         """For `X = X + something`, about how large that something is."""
@@ -169,14 +191,13 @@ class Families:
                 self._log_sizes[x] = math.log(value) if value > 0 else -1e4
         return self._log_sizes[x]
 
-    def colouring(self, strict: bool, ratio: float) -> Colouring:
-        """Rules are alike if their rates are within the ratio, and if `strict`, their whole numbers are the same."""
-        if (strict, ratio) not in self._colourings:
-            self._colourings[strict, ratio] = self._refined(strict, ratio)
-        return self._colourings[strict, ratio]
+    def colouring(self, likeness: Likeness) -> Colouring:
+        if likeness not in self._colourings:
+            self._colourings[likeness] = self._refined(likeness)
+        return self._colourings[likeness]
 
-    def _refined(self, strict: bool, ratio: float) -> Colouring:
-        prepared, forms = self._prepared, self._forms[strict]
+    def _refined(self, likeness: Likeness) -> Colouring:
+        prepared, forms = self._prepared, self._forms[likeness.strict]
         model, shapes, touches = prepared.model, [], list[tuple[int, int, int]]()
         for r, rule in enumerate(model.rules):
             roots = [rule.guard, *rule.numbers, *([rule.effect] if rule.effect else [])]
@@ -189,12 +210,14 @@ class Families:
             shapes.append(hash((int(prepared.kinds[r]), law, *map(forms.form, roots))))
         touching, touched = (np.array([touch[i] for touch in touches], np.int32) for i in (0, 1))
         role_words, shape_words = words(touch[2] for touch in touches), words(shapes)
-        rules = mixed(shape_words + _binned(self.log_sizes, shape_words, ratio))
+        shape_words += self._first.astype(np.uint64) * np.uint64(likeness.first != likeness.later)
+        ratios = np.where(self._first, likeness.first, likeness.later)
+        rules = mixed(shape_words + _binned(self.log_sizes, shape_words, ratios))
         colours = mixed(words(hash((variable.low, variable.high)) for variable, _ in model.elements()))
         for _ in range(_ROUNDS):
             rules = mixed(rules + summed(mixed(role_words + colours[touched]), touching, len(rules)))
             colours = mixed(colours + summed(mixed(role_words + rules[touching]), touched, len(colours)))
-        rules = mixed(rules + _binned(self._log_steps, rules, _WEIGHT_RATIO))
+        rules = mixed(rules + _binned(self._log_steps, rules, np.full(len(rules), _WEIGHT_RATIO)))
         return Colouring(colours, rules, _units(colours, touching, touched), touching, touched, role_words)
 
     def roles(self, roots: Sequence[Expr], strict: bool) -> Words:

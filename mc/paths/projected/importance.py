@@ -25,7 +25,7 @@ from sysmodel.compile.kernel import Floats
 ON_STOPPING, AT_HORIZON, OVER_TIME = range(3)
 
 _FINEST_NODES, _NODES, _FEWEST_NODES = 1_500, 30_000, 400  # the second is shared among the parts
-_WORK = 1.2e7  # rules fired at one level, shared among the parts
+_WORK = 3e7  # rules fired at one level, shared among the parts
 _INTERPRETED_WORK = 5e4
 _STRICT_SAMPLES, _SAMPLES = 3, 12
 _ELIMINATION = 1e9  # multiplications

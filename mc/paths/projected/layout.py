@@ -31,8 +31,8 @@ EXPONENTIAL, CLOCK, RECOVERY, IMMEDIATE, PAYOFF = range(5)
 DOWN, TIME, COSTS = -2, -3, -4
 MASK_BITS = 63
 
-_PRIVATE = 12  # a slot that more rules than this touch is no one unit's
-_LOCAL_STATES = 64
+_PRIVATE = 48  # a slot that more rules than this touch is no one unit's
+_LOCAL_SLOTS, _LOCAL_STATES = 4, 64
 _GUARDS_TRIED, _GUARD_STATES = 500, 1000
 
 
@@ -52,7 +52,7 @@ class Layout(NamedTuple):
     bits: Longs  # in a mask of stale rules
     writes_at: Ints  # (rules + 2,), into `writes`; the extra rule writes every slot
     writes: Ints
-    local_slots: Ints  # (rules, 2): with the next two, these number the states of the rule's own unit
+    local_slots: Ints  # (rules, _LOCAL_SLOTS): with the next two, these number the states of the rule's own unit
     local_strides: Ints
     local_base: Ints
     factor: Ints
@@ -81,8 +81,10 @@ def factor_value(layout: Layout, factor: int, state: Ints) -> float:
 
 @inline
 def local_state(layout: Layout, rule: int, state: Ints) -> int:
-    first = layout.local_strides[rule, 0] * state[layout.local_slots[rule, 0]]
-    return int(layout.local_base[rule] + first + layout.local_strides[rule, 1] * state[layout.local_slots[rule, 1]])
+    code = layout.local_base[rule]
+    for i in range(_LOCAL_SLOTS):
+        code += layout.local_strides[rule, i] * state[np.uint32(layout.local_slots[rule, i])]
+    return int(code)
 
 
 def _kind(rule: Rule) -> int:
@@ -162,17 +164,22 @@ class Prepared:
     def _local_states(self) -> tuple[Ints, Ints, Ints]:
         """A rule like `F[I]++` does much or little harm by where its unit stands, so it is classed by that too."""
         model, variables = self.model, [variable for variable, _ in self.model.elements()]
-        reads = [sorted(self.terms.reads_of([rule.guard, rule.rate])) for rule in model.rules]
+        roots = ([rule.guard, rule.rate, *(own.value for own in rule.assignments)] for rule in model.rules)
+        reads = [sorted(self.terms.reads_of(own)) for own in roots]
         touched = [list(dict.fromkeys([*own, *read])) for own, read in zip(self.writes, reads, strict=True)]
         users = np.bincount([slot for own in touched for slot in own], minlength=model.width)
-        places, strides = np.zeros((2, len(model.rules), 2), np.int32)
+        places, strides = np.zeros((2, len(model.rules), _LOCAL_SLOTS), np.int32)
         bases, self.local_counts = np.zeros(len(model.rules), np.int32), np.ones(len(model.rules), np.int32)
         for r, rule in enumerate(model.rules):
             tests = [x.args for x in operands(rule.guard, "and") if x.op == "eq" and x.args[1].constant]
             pinned = self.terms.reads_of(x for x, _ in tests if x.op == "state")
             pinned |= self.terms.reads_of(x for x in operands(rule.guard, "and") if x.op in ("state", "not"))
-            free = [slot for slot in touched[r] if users[slot] <= _PRIVATE and slot not in pinned]
-            for i, slot in enumerate(free[:2]):
+            free = [
+                slot
+                for slot in touched[r]
+                if users[slot] <= min(_PRIVATE, max(len(model.rules) / 3, 12)) and slot not in pinned
+            ]
+            for i, slot in enumerate(free[:_LOCAL_SLOTS]):
                 values = variables[slot].high - variables[slot].low + 1
                 if values * self.local_counts[r] <= _LOCAL_STATES:
                     places[r, i], strides[r, i] = slot, self.local_counts[r]

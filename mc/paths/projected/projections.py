@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.paths.projected.families import UNRELATED, Colouring, Families, mixed, summed
+from mc.paths.projected.families import UNRELATED, Families, Likeness, mixed, summed
 from mc.paths.projected.layout import IMMEDIATE, Layout, Part, Prepared, local_state
 from sysmodel.compile.kernel import Flags, Floats, Ints, Words, inline
 from sysmodel.compile.states import scramble
 
-_CLOSE, _ALIKE = 4.0, 50.0  # the ratios within which rates are lumped, at the finest level and at the others
+_STRICT = [Likeness(True, 4.0, 4.0), Likeness(True, 50.0, 4.0), Likeness(True, 1e6, 4.0)]
+_LOOSE = [Likeness(False, 1e6, 4.0), Likeness(False, 1e6, 50.0)]
 _DEPTHS_TRIED = 3
 _CHANGED = 0  # the quantum of a slot that is known only to be as it was at the start, or not
 
@@ -157,10 +158,10 @@ class _Cone:
         passed = np.cumsum([0, *self.inside[layout.writes]])
         self.relevant = np.diff(passed[layout.writes_at[:-1]]) > 0
 
-    def level(self, strict: bool, ratio: float, deepest: int = UNRELATED - 1, counted: bool = False) -> Level:
+    def level(self, likeness: Likeness, deepest: int = UNRELATED - 1, counted: bool = False) -> Level:
         """If `counted`, all that is kept is how many slots have changed."""
         families, width = self._families, self._prepared.model.width
-        colouring: Colouring = families.colouring(strict, ratio)
+        colouring, strict = families.colouring(likeness), likeness.strict
         colours = mixed(colouring.slots + families.roles(self._roots, strict)) * self.inside
         whole = summed(colours, colouring.units, width)[colouring.units]
         touches = mixed(colouring.roles + (colours + mixed(whole))[colouring.touched])
@@ -186,9 +187,8 @@ def levels(prepared: Prepared, families: Families, part: Part) -> Iterator[Level
     rules = [rule for rule, used in zip(prepared.model.rules, cone.relevant, strict=True) if used]
     roots = [*part.roots, *(x for rule in rules for x in (rule.guard, *rule.numbers, rule.effect) if x)]
     if not any(x.hooked for x in (*roots, *(own.value for rule in rules for own in rule.assignments))):
-        yield cone.level(True, _CLOSE)
-        yield cone.level(True, _ALIKE)
-    yield cone.level(False, _ALIKE)
+        yield from map(cone.level, _STRICT)
+    yield from map(cone.level, _LOOSE)
     for deepest in reversed(range(min(cone.depths[cone.inside].max(initial=0), _DEPTHS_TRIED))):
-        yield cone.level(False, _ALIKE, deepest)
-    yield cone.level(False, _ALIKE, counted=True)
+        yield cone.level(_LOOSE[-1], deepest)
+    yield cone.level(_LOOSE[-1], counted=True)
