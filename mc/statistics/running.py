@@ -23,11 +23,11 @@ Progress = Callable[[str, int, int], None]  # what is being done, paths finished
 Audit = Callable[[Tally], list[str]]  # gives a sampler's own reasons to doubt a tally
 Block = tuple[Words, int, int]  # a stream's key, the first path, and how many
 
-PILOT, MAIN, CROSS_CHECK, TUNING, REACH, SEARCH = range(6)
+PILOT, MAIN, CROSS_CHECK, TUNING, REACH, SEARCH, CENSUS = range(7)
 NUDGE = 1e-6  # the relative change in a parameter from which elasticities are found
 FEWEST_PATHS = 4096
 
-_LABELS = ("pilot", "sampling", "checking", "tuning", "pilot", "tuning")
+_LABELS = ("pilot", "sampling", "checking", "tuning", "pilot", "tuning", "tuning")
 _PILOT_EFFECTIVE = 200.0
 _MARGIN = 1.3
 _REACH = 2.5

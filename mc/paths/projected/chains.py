@@ -1,7 +1,7 @@
 """Explores the chain that a projection makes of a model, likeliest states first.
 
-Each projected state, or *node*, has a few representatives, which are real states. Its rates are the means of theirs.
-Immediate rules that leave no choice are followed at once.
+Each projected state, or *node*, has a few representatives, which are real states. Its rates are the means of theirs,
+each weighted by the chance of the way to it times its holding time. Immediate rules that leave no choice are followed at once.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.paths import white
+from mc.paths.projected.gauges import gauge_key
 from mc.paths.projected.layout import DOWN, NONE, PAYOFF, RECOVERY, Layout, Part, Prepared, factor_value
 from mc.paths.projected.projections import Projection, class_of, hash_afresh, rehash
 from sysmodel.compile import machine as model
@@ -24,6 +25,7 @@ _SAMPLE_BYTES = 2**27
 _EDGES_PER_SAMPLE = 12
 _LONGEST_CASCADE = 1000
 _TYPICAL_TILT = 3.0  # times 1 / T: what a path loses in its score for the time that it takes
+_LEAST_WEIGHT = 1e-4  # of a representative, against the likeliest
 _LEAST_STEP = math.log(0.01)  # with no deadline, a rare step is not put off for long
 
 
@@ -52,6 +54,7 @@ class _Job(NamedTuple):
     tracked: Flags  # for each cause, whether the projection can tell that it holds
     starts: Ints
     chances: Floats
+    gauge: Machine
 
 
 class _Store(NamedTuple):
@@ -64,7 +67,8 @@ class _Store(NamedTuple):
     latest: Ints  # its last representative
     best: Floats
     signatures: Words
-    payoffs: Floats
+    payoffs: Floats  # weighted, as are the rates
+    weights: Floats
     depths: Ints
     # For each representative:
     states: Ints
@@ -163,6 +167,8 @@ def _successor(
     key += store.sums[len(state)]
     for slot in written:
         rehash(layout, projection, store.sums, slot, probe[slot], state[slot])
+    if projection.gauge[0] != NONE:
+        key += gauge_key(job.gauge, projection.gauge[0], probe, store.probes[1])
     at = find(store.table, store.keys, key)
     if store.table[at] == NONE:
         store.table[at], store.keys[store.counts[_NODES]] = store.counts[_NODES], key
@@ -249,9 +255,9 @@ def _rates(machine: Machine, layout: Layout, projection: Projection, job: _Job, 
 @inline
 def _look(
     machine: Machine, layout: Layout, projection: Projection, job: _Job, store: _Store, sample: int, rates: Floats
-) -> bool:
-    """Work out a representative's rates and payoff. Returns whether it is a dead end."""
-    state, node = store.states[sample], store.nodes[sample]
+) -> tuple[float, bool]:
+    """Work out a representative's rates. Returns its payoff, and whether it is a dead end."""
+    state = store.states[sample]
     stop = _stop(machine, job, store, state) if job.payoff == DOWN and not job.mortal else NONE
     evaluated = model.evaluate(machine, state, EVERY_RULE)
     enabled = _rates(machine, layout, projection, job, state, rates)
@@ -262,8 +268,7 @@ def _look(
     store.counts[_WORK] += machine.rules // 4
     model.forgive(machine)
     dead_end = enabled == 0 and stop == NONE and job.cause == len(job.tracked) - 1
-    store.payoffs[node] += machine.rates[job.payoff] if job.payoff >= 0 else 1.0 if stop == TARGET or dead_end else 0.0
-    return bool(dead_end)
+    return machine.rates[job.payoff] if job.payoff >= 0 else 1.0 if stop == TARGET or dead_end else 0.0, bool(dead_end)
 
 
 @inline
@@ -279,6 +284,18 @@ def _sign(store: _Store, node: int, first: int) -> float:
     return total
 
 
+@inline
+def _weigh(job: _Job, store: _Store, sample: int, first: int, payoff: float) -> None:
+    node, total = store.nodes[sample], _TYPICAL_TILT / job.mission
+    for edge in range(first, store.counts[_EDGES]):
+        total += store.rates[edge]
+    weight = max(math.exp(store.scores[sample] - store.best[node]), _LEAST_WEIGHT) / total
+    for edge in range(first, store.counts[_EDGES]):
+        store.rates[edge] *= weight
+    store.weights[node] += weight
+    store.payoffs[node] += weight * payoff
+
+
 @kernel
 def _explore(machine: Machine, layout: Layout, projection: Projection, job: _Job, store: _Store, rates: Floats) -> None:
     counts, room = store.counts, len(rates) + 1
@@ -290,7 +307,10 @@ def _explore(machine: Machine, layout: Layout, projection: Projection, job: _Job
         node, first, state = store.nodes[sample], counts[_EDGES], store.states[sample]
         if store.expanded[node] >= job.samples:
             continue
-        if node != START and _look(machine, layout, projection, job, store, sample, rates) and job.mortal:
+        payoff, dead_end = (
+            _look(machine, layout, projection, job, store, sample, rates) if node != START else (0.0, False)
+        )
+        if dead_end and job.mortal:
             _add_edge(store, first, node, NONE, TARGET, NONE, EVER)
         hash_afresh(layout, projection, store.sums, state)
         for rule in range(len(job.chances) if node == START else machine.rules):
@@ -307,6 +327,7 @@ def _explore(machine: Machine, layout: Layout, projection: Projection, job: _Job
             if _wants(job, store, target, score):
                 _successor(machine, layout, projection, job, store, sample, store.edges[edge, 3])
                 _push(store, target, score)
+        _weigh(job, store, sample, first, payoff)
 
 
 def _new_store(prepared: Prepared, nodes: int, samples: int, room: int) -> _Store:
@@ -323,6 +344,7 @@ def _new_store(prepared: Prepared, nodes: int, samples: int, room: int) -> _Stor
         best=np.full(nodes, -np.inf),
         signatures=np.zeros(nodes, np.uint64),
         payoffs=np.zeros(nodes),
+        weights=np.zeros(nodes),
         depths=np.zeros(nodes, np.int32),
         states=np.empty((samples, width), np.int32),
         nodes=np.empty(samples, np.int32),
@@ -336,6 +358,7 @@ def _new_store(prepared: Prepared, nodes: int, samples: int, room: int) -> _Stor
     )
     store.states[0], store.nodes[0], store.scores[0], store.heap[0] = prepared.layout.origin, START, 0.0, 0
     store.counts[[_NODES, _SAMPLES, _QUEUED]] = FIRST_NODE, 1, 1
+    store.best[START] = 0.0
     return store
 
 
@@ -344,8 +367,8 @@ def _chain(store: _Store) -> Chain:
     sources, classes, targets = store.edges[:count, :3].T.astype(np.int64)
     codes = (sources * (classes.max(initial=0) + 2) + classes + 1) * nodes + targets
     _, firsts, merged = np.unique(codes, return_index=True, return_inverse=True)
-    expanded = np.maximum(store.expanded[:nodes], 1)
-    payoffs = store.payoffs[:nodes] / expanded
+    weights = np.where(store.weights[:nodes] > 0, store.weights[:nodes], 1.0)
+    payoffs = store.payoffs[:nodes] / weights
     paying = store.depths[:nodes][payoffs > 0]
     return Chain(
         keys=store.keys[:nodes].copy(),
@@ -354,7 +377,7 @@ def _chain(store: _Store) -> Chain:
         sources=sources[firsts],
         classes=classes[firsts],
         targets=targets[firsts],
-        rates=np.bincount(merged, store.rates[:count]) / expanded[sources[firsts]],
+        rates=np.bincount(merged, store.rates[:count]) / weights[sources[firsts]],
         depth=int(store.depths[TARGET] or (paying.min() if len(paying) else 0)),
         even=not store.counts[_UNEVEN],
         stuck=bool(store.counts[_STUCK]),
@@ -374,8 +397,11 @@ def explore(
     unseen = np.cumsum(np.append(0, projection.colours[prepared.stop_slots] == 0))
     tracked = np.append(np.diff(unseen[prepared.stop_slots_at]) == 0, True)
     chances = np.array([start.high for start in prepared.model.starts])
-    job = _Job(part.cause, part.payoff, mortal, mission, effort.samples, effort.work, tracked, prepared.starts, chances)
+    machine, gauge = prepared.machines()
+    job = _Job(
+        part.cause, part.payoff, mortal, mission, effort.samples, effort.work, tracked, prepared.starts, chances, gauge
+    )
     rates = np.zeros(max(len(prepared.kinds), len(chances)))
     store = _new_store(prepared, effort.nodes, effort.samples, len(rates) + 1)
-    _explore(prepared.program.machine(), prepared.layout, projection, job, store, rates)
+    _explore(machine, prepared.layout, projection, job, store, rates)
     return _chain(store)

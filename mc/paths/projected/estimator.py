@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mc.paths.causes import detailed, reported
+from mc.paths.projected import census
+from mc.paths.projected.chains import START
 from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Guide, Projector, Question
 from mc.paths.projected.layout import DOWN, NONE, TIME, Part, Prepared
 from mc.paths.projected.sampler import WINDOW
@@ -32,6 +35,8 @@ _PROBE_STEPS, _PROBING = 100_000, 500_000  # in one of them, and in all
 # Plain simulation is used where this share of its paths score, or the smaller share if the projections are rough.
 _COMMON, _FAIRLY_COMMON = 0.3, 0.02
 _EVEN_SHARE, _ROUGH_SHARE = 0.1, 0.5  # of the paths, spread evenly over the strata
+_CENSUSES, _CENSUS_PATHS, _CENSUS_CELLS = 12, 512, 2**23
+_STEADY = 1.3  # a chain whose answer moves by less than this factor needs no further census
 _TOO_RARE_TO_SPLIT = 100.0  # the bias past which even the splitting run forces a step
 _CHECKING = 0.2  # of the time allowed, at most
 
@@ -55,6 +60,7 @@ class Estimator:
         self.subject, self.prepared, self._parts = subject, prepared, parts
         self._failures, self._unit = parts[0].payoff == DOWN, _UNITS.get(parts[0].payoff, _REWARD_UNIT)
         self._probes: dict[Question, Probe] = {}
+        self._corrections: dict[Question, list[Guide]] = {}
         self._guides: dict[Question, list[Guide]] = {}
         subject.crew.work = prepared.program
         self.projector = subject.crew.run(lambda: Projector(prepared, parts, mission, mortal, subject.crew))
@@ -129,6 +135,31 @@ class Estimator:
             )
         return Stratified(sampler.sharing(shares, units), ceilings)
 
+    def _corrected(self, guides: list[Guide], question: Question) -> list[Guide]:
+        """Take a census of the rough chains and solve them again, until their answers stop moving."""
+        subject, crew = self.subject, self.subject.crew
+        moving = [i for i, own in enumerate(guides) if own.candidate and not own.faithful]
+        key, reserve = stream_key(subject.options.seed, subject.options.point, running.CENSUS), crew.remaining / 2
+        for done in range(_CENSUSES):
+            if not moving or crew.remaining < reserve:
+                break
+            subject.progress("tuning", done, _CENSUSES)
+            sampler = self._stratified([guides[i] for i in moving], question, None).sampler
+            if len(sampler.importance.keys) * sampler.projections.examples.shape[1] > _CENSUS_CELLS:
+                break
+            size, crew.work = _CENSUS_PATHS * min(len(moving), 8) // 2, self.prepared.program
+            parts = list(crew.each(sampler.census, [(key, (2 * done + i) << 32, size) for i in range(2)]))
+            crew.checkpoint()
+            whole, firsts = census.merged(parts), sampler.strata.roots - START
+            chains = {
+                i: census.corrected(own.chain, whole, first)
+                for i, first in zip(moving, firsts, strict=True)
+                if (own := guides[i].candidate)
+            }
+            old, guides = guides, crew.run(partial(self.projector.resolved, guides, chains, question))
+            moving = [i for i in moving if not 1 / _STEADY < guides[i].worth / old[i].worth < _STEADY]
+        return guides
+
     def _tuned(self, guides: Sequence[Guide], question: Question) -> Stratified:
         """Neyman's allocation. A faithful chain knows its part's size, and the others need a pilot."""
         sizes = np.array([own.worth for own in guides])
@@ -202,7 +233,9 @@ class Estimator:
         """
         options, crew, crude = subject.options, subject.crew, subject.options.method == "crude"
         guides = self._plain() if crude or question.horizon >= EVER else self.guides(question)
-        guides = [own for own in guides if not own.impossible]
+        if question not in self._corrections:
+            self._corrections[question] = self._corrected([own for own in guides if not own.impossible], question)
+        guides = self._corrections[question]
         if not guides:
             return dict.fromkeys(range(len(fractions)), running.impossible("projected", []))
         sampler, ceilings = self._tuned(guides, question)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.paths.projected.layout import Prepared
+from mc.paths.projected.layout import CLOCK, Prepared
 from sysmodel import expressions as ex
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words
 from sysmodel.errors import ModelError
@@ -29,6 +29,7 @@ _COMMUTATIVE = {"add", "mul", "and", "or", "min", "max", "eq"}
 _ROUNDS = 2
 _UNIT_SLOTS = 8  # a rule that touches more family members than this does not tie them into a unit
 _WEIGHT_RATIO = 1.5
+_REPAIR = 10.0  # a later rule that is so many times as fast as the faults is taken to undo them
 
 
 def mixed(x: Words) -> Words:
@@ -219,6 +220,23 @@ class Families:
             colours = mixed(colours + summed(mixed(role_words + rules[touching]), touched, len(colours)))
         rules = mixed(rules + _binned(self._log_steps, rules, np.full(len(rules), _WEIGHT_RATIO)))
         return Colouring(colours, rules, _units(colours, touching, touched), touching, touched, role_words)
+
+    def step_chances(self, mission: float) -> Floats:
+        """For each slot, a rough chance of its being changed: its rate of faults, times the mission or a repair."""
+        prepared = self._prepared
+        faults, later = np.zeros((2, prepared.model.width))
+        slowest, rates = np.full(prepared.model.width, np.inf), np.exp(self.log_sizes.clip(-690, 690))
+        for rule in np.flatnonzero(prepared.kinds <= CLOCK):
+            changed = prepared.writes[rule]
+            slowest[changed] = np.minimum(slowest[changed], rates[rule])
+            if self._first[rule]:
+                faults[changed] += rates[rule]
+            else:
+                later[changed] = np.maximum(later[changed], rates[rule])
+        faults = np.where(faults > 0, faults, slowest)
+        lasting = np.where(later > _REPAIR * faults, np.minimum(mission, 1 / np.maximum(later, 1e-300)), mission)
+        chances: Floats = np.minimum(faults * lasting, 1.0)
+        return chances
 
     def roles(self, roots: Sequence[Expr], strict: bool) -> Words:
         """For each slot, a hash of its place in some conditions, or 0."""

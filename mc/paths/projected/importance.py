@@ -5,7 +5,7 @@ frontier node is taken to be worth as much as a failure, so that what is unknown
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -16,10 +16,12 @@ from mc.paths.projected import backward
 from mc.paths.projected.backward import Mixing, Network
 from mc.paths.projected.chains import FIRST_NODE, START, TARGET, Chain, Effort, explore
 from mc.paths.projected.families import Families
-from mc.paths.projected.layout import COSTS, Part, Prepared
+from mc.paths.projected.gauges import gauges
+from mc.paths.projected.layout import COSTS, NONE, Part, Prepared
 from mc.paths.projected.projections import Level, levels
 from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats
+from sysmodel.compile.program import Program
 
 # A part is scored when the model stops, at the horizon, or all the way to it.
 ON_STOPPING, AT_HORIZON, OVER_TIME = range(3)
@@ -27,9 +29,11 @@ ON_STOPPING, AT_HORIZON, OVER_TIME = range(3)
 _FINEST_NODES, _NODES, _FEWEST_NODES = 1_500, 30_000, 400  # the second is shared among the parts
 _WORK = 3e7  # rules fired at one level, shared among the parts
 _INTERPRETED_WORK = 5e4
-_STRICT_SAMPLES, _SAMPLES = 3, 12
+_STRICT_SAMPLES, _LOOSE_SAMPLES, _MOST_SAMPLES = 3, 8, 100  # the last is for a chain of one dimension
 _ELIMINATION = 1e9  # multiplications
-_ENOUGH = 0.1  # the frontier may weigh this much of what a part is worth
+_ENOUGH = 0.3  # the frontier may weigh this much of what a part is worth
+# After a chain with this share of its nodes on the frontier, the next must have this share of its families at most.
+_OPEN_ENDED, _FEWER = 0.25, 0.7
 _FINEST_BIN = 1e-4  # of the horizon, where the payoff is not a state at one moment
 
 
@@ -80,12 +84,12 @@ class Projector:
 
     def __init__(self, prepared: Prepared, parts: Sequence[Part], mission: float, mortal: bool, crew: Crew) -> None:
         self.prepared, self.parts, self._crew = prepared, parts, crew
-        self._mission, self._mortal, families = mission, mortal, Families(prepared)
-        self._pending = [self._candidates(levels(prepared, families, part), part) for part in parts]
+        self._mission, self._mortal, self._families = mission, mortal, Families(prepared)
+        self._pending = [self._candidates(levels(prepared, self._families, part), part) for part in parts]
         self._found: list[list[Candidate]] = [[] for _ in parts]
 
     def _candidates(self, listed: Iterator[Level], part: Part) -> Iterator[Candidate]:
-        prepared, tried = self.prepared, set()
+        prepared, tried, hopeless = self.prepared, set(), math.inf
         mortal = self._mortal or (part.cause >= 0 and prepared.model.causes[part.cause].pruned)
         nodes = max(_NODES // len(self.parts), _FEWEST_NODES)
         work = int(_INTERPRETED_WORK if prepared.program.interpreted else _WORK / math.sqrt(len(self.parts)))
@@ -97,12 +101,19 @@ class Projector:
                 (firsts[inverse] * (level.projection.colours > 0)).tobytes(),
                 level.projection.quanta.tobytes(),
             )
-            if partition not in tried:
+            families = len(firsts) - (level.projection.colours == 0).any()
+            if partition not in tried and families < hopeless:
                 tried.add(partition)
-                effort = Effort(size, _STRICT_SAMPLES if level.strict else _SAMPLES, work)
+                if level.projection.gauge[0] != NONE and prepared.gauge is None:
+                    chances = self._families.step_chances(self._mission)
+                    prepared.gauge = Program(gauges(prepared.model, prepared.conditions, chances))
+                samples = _STRICT_SAMPLES if level.strict else _LOOSE_SAMPLES if families > 1 else _MOST_SAMPLES
+                effort = Effort(size if families > 1 or level.strict else min(size, _FINEST_NODES), samples, work)
                 chain = explore(prepared, part, level.projection, self._mission, mortal, effort)
                 self._crew.checkpoint()
                 yield Candidate(level, chain)
+                if chain.frontier.mean() > _OPEN_ENDED and (size == nodes or not chain.even):
+                    hopeless = _FEWER * families
 
     def candidate(self, index: int, number: int) -> Candidate | None:
         """A part's projection of that rank, or None if it has no more."""
@@ -146,6 +157,11 @@ class Projector:
         return np.split(values[::-1], np.cumsum([len(own) for own in finals])[:-1], axis=1)
 
     def _worth_solving(self, candidate: Candidate) -> bool:
+        if not (candidate.faithful or candidate.chain.depth):  # it shows no way to a payoff, and proves nothing
+            return False
+        return self._solvable(candidate)
+
+    def _solvable(self, candidate: Candidate) -> bool:
         return backward.ordering(candidate.network(1.0))[1] <= _ELIMINATION / len(self.parts)
 
     def guides(self, question: Question) -> list[Guide]:
@@ -168,9 +184,19 @@ class Projector:
                 waiting.remove(i)
         return guides
 
+    def resolved(self, guides: Sequence[Guide], chains: Mapping[int, Chain], question: Question) -> list[Guide]:
+        """Guides with other chains in place of some of theirs. One that has lost its way to a payoff is left as it was."""
+        found = list(guides)
+        candidates = {i: Candidate(own.level, chain) for i, chain in chains.items() if (own := guides[i].candidate)}
+        solved = self._solved(list(candidates.values()), question, self.times_left(question))
+        for (i, candidate), values in zip(candidates.items(), solved, strict=True):
+            if (worth := float(values[0, START].sum())) > 0:
+                found[i] = Guide(guides[i].part, candidate, values.sum(axis=2), worth)
+        return found
+
     def mixing(self, guides: Sequence[Guide] | None = None) -> list[Mixing]:
         """How each part settles with each class of rules at its slowest rate, by its finest chain or its guide's."""
         found = [own.candidate for own in guides] if guides else [self.candidate(i, 0) for i in self._needed()]
-        usable = [own for own in found if own and len(own.chain.keys) > FIRST_NODE and self._worth_solving(own)]
+        usable = [own for own in found if own and len(own.chain.keys) > FIRST_NODE and self._solvable(own)]
         settle = partial(backward.mixing, mortal=self._mortal, checkpoint=self._crew.checkpoint)
         return [settle(own.network(1e-300, slowest=True), own.chain) for own in usable]

@@ -14,6 +14,7 @@ from mc.statistics import hazards
 from sysmodel import expressions as ex
 from sysmodel.clocks import exponential
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, inline
+from sysmodel.compile.machine import Machine
 from sysmodel.compile.program import Program
 from sysmodel.counters import with_counters
 from sysmodel.errors import Notice
@@ -132,7 +133,8 @@ class Prepared:
         self.source = exponential(
             replace(split, rules=tuple(rules), watches=(), importance=None, trim=()), stand_ins.__getitem__
         )
-        self.terms = Terms(given.width)
+        self.conditions, self.terms = conditions, Terms(given.width)
+        self.gauge: Program | None = None  # compiled only if some part needs it
         watches = tuple(Watch(condition, Notice("", "")) for condition in conditions)
         self.model, self.gauges = with_counters(replace(self.source, watches=watches), self.terms)
         self.kinds = np.array(list(map(_kind, rules)), np.int32)
@@ -229,6 +231,11 @@ class Prepared:
             tabulated(ex.any_of(own), domain, self.model.parameters) for domain, own in islice(small, _GUARDS_TRIED)
         )
         return any(all(value == 1 for value in table) for table in tables)
+
+    def machines(self) -> tuple[Machine, Machine]:
+        """Handles on the model and on its gauges, for one thread."""
+        machine = self.program.machine()
+        return machine, self.gauge.machine() if self.gauge else machine
 
     @property
     def starts(self) -> Ints:

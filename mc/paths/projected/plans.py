@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+from mc.paths.projected.census import Census
 from mc.paths.projected.timers import Timers
 from mc.paths.projected.tracking import Tracker
 from mc.statistics.odds import Odds
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words
+from sysmodel.compile.machine import Machine
 
 ANY_STRATUM = -1
 UNSTEERED = 0  # the node of a path that has no importance function
@@ -14,7 +16,9 @@ UNSTEERED = 0  # the node of a path that has no importance function
 # that of White's upper bound, and the lower bound's is LOWER times that, with DELAY less time.
 NOW, LOG_WEIGHT, LOWER, DELAY, NODE, BIN, COPIES, PARTICLE = range(8)
 # What is counted for a whole path, and for the present particle.
-STRATUM, START, PATH, WAITING, BORN, CAUSE, STEPS, BIASED_NODE, BIASED_BIN, HASTENED, ALL_STEPS, COUNTS = range(12)
+STRATUM, START, PATH, WAITING, BORN, CAUSE, STEPS, BIASED_NODE, BIASED_BIN, HASTENED, ALL_STEPS = range(11)
+# For a census: the node that the particle is in or has just left, or UNSTEERED, and the class that it left by.
+LEFT, FIRED, COUNTS = range(11, 14)
 
 
 class Importance(NamedTuple):
@@ -63,9 +67,11 @@ class Plan(NamedTuple):
 class Work(NamedTuple):
     tracker: Tracker
     timers: Timers
+    gauge: Machine
+    census: Census
     generator: Words
     particle: Floats
-    ratio: Floats  # (1,): the likelihood ratio of the firing that is about to happen
+    ratio: Floats  # (2,): the likelihood ratio of the firing that is about to happen, and its weight in a census
     counts: Longs
     biases: Floats  # for each class
     sums: Floats  # running sums of the biased rates

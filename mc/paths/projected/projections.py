@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.paths.projected.families import UNRELATED, Families, Likeness, mixed, summed
-from mc.paths.projected.layout import IMMEDIATE, Layout, Part, Prepared, local_state
+from mc.paths.projected.layout import IMMEDIATE, NONE, Layout, Part, Prepared, local_state
 from sysmodel.compile.kernel import Flags, Floats, Ints, Words, inline
 from sysmodel.compile.states import scramble
 
 _STRICT = [Likeness(True, 4.0, 4.0), Likeness(True, 50.0, 4.0), Likeness(True, 1e6, 4.0)]
 _LOOSE = [Likeness(False, 1e6, 4.0), Likeness(False, 1e6, 50.0)]
-_DEPTHS_TRIED = 3
 _CHANGED = 0  # the quantum of a slot that is known only to be as it was at the start, or not
 
 
@@ -38,6 +37,7 @@ class Projection(NamedTuple):
     examples: Ints  # one of its rules
     trees: Ints  # (classes + 1,): where its tree of sums begins
     counts: Ints  # (1,): how many classes take time, and so have a tree. They come first
+    gauge: Ints  # (1,): the gauge whose reading is part of the projected state, or NONE
 
 
 class Level(NamedTuple):
@@ -98,6 +98,7 @@ def one_of(stack: Projection, i: int) -> Projection:
         stack.examples[i],
         stack.trees[i],
         stack.counts[i],
+        stack.gauge[i],
     )
 
 
@@ -138,6 +139,7 @@ def _classed(
         np.repeat(examples, widths).astype(np.int32),
         np.cumsum([0, *nodes], dtype=np.int32),
         np.array([timed.sum()], np.int32),
+        np.array([NONE], np.int32),
     )
 
 
@@ -182,13 +184,16 @@ class _Cone:
 
 
 def levels(prepared: Prepared, families: Families, part: Part) -> Iterator[Level]:
-    """First all that can affect the part, lumped more and more. Then less and less of it, and last a count of changes."""
+    """First all that can affect the part, lumped more and more. Then less of it, a gauge, and last a count of changes."""
     cone = _Cone(prepared, families, part)
     rules = [rule for rule, used in zip(prepared.model.rules, cone.relevant, strict=True) if used]
     roots = [*part.roots, *(x for rule in rules for x in (rule.guard, *rule.numbers, rule.effect) if x)]
     if not any(x.hooked for x in (*roots, *(own.value for rule in rules for own in rule.assignments))):
         yield from map(cone.level, _STRICT)
     yield from map(cone.level, _LOOSE)
-    for deepest in reversed(range(min(cone.depths[cone.inside].max(initial=0), _DEPTHS_TRIED))):
-        yield cone.level(_LOOSE[-1], deepest)
+    if cone.depths[cone.inside].max(initial=0) > 1:
+        yield cone.level(_LOOSE[-1], deepest=1)
+    if 0 <= part.cause < len(prepared.conditions) and not part.roots[0].hooked:
+        level = cone.level(_LOOSE[0], deepest=-1)
+        yield level._replace(projection=level.projection._replace(gauge=np.array([part.cause], np.int32)))
     yield cone.level(_LOOSE[-1], counted=True)

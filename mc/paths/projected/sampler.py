@@ -15,8 +15,10 @@ import math
 import numpy as np
 
 from mc.paths import white
-from mc.paths.projected import scoring, timers, tracking
-from mc.paths.projected.chains import choice_key, find
+from mc.paths.projected import chains, scoring, timers, tracking
+from mc.paths.projected.census import note_firing
+from mc.paths.projected.chains import ELSEWHERE, TARGET, choice_key, find
+from mc.paths.projected.gauges import gauge_key
 from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME
 from mc.paths.projected.layout import CLOCK, COSTS, NONE, RECOVERY, Layout
 from mc.paths.projected.plans import (
@@ -28,7 +30,9 @@ from mc.paths.projected.plans import (
     CAUSE,
     COPIES,
     DELAY,
+    FIRED,
     HASTENED,
+    LEFT,
     LOG_WEIGHT,
     LOWER,
     NODE,
@@ -86,7 +90,7 @@ def _resume(layout: Layout, work: Work) -> None:
         tracking.forget_rate(layout, work.tracker, rule)
     work.particles[at, COPIES] -= 1
     work.counts[WAITING] -= work.particles[at, COPIES] == 0
-    work.counts[STEPS] = 0
+    work.counts[STEPS], work.counts[LEFT] = 0, UNSTEERED
 
 
 @inline
@@ -125,6 +129,39 @@ def _set_biases(importance: Importance, plan: Plan, work: Work, node: int) -> No
 
 
 @inline
+def _note_arrival(work: Work, node: int) -> None:
+    if work.counts[LEFT] != UNSTEERED and node != UNSTEERED:
+        note_firing(work.census, work.counts[LEFT], work.counts[FIRED], node, work.ratio[1])
+    work.counts[LEFT] = UNSTEERED
+
+
+@inline
+def _note_stay(
+    layout: Layout, projection: Projection, importance: Importance, work: Work, rule: int, length: float, level: float
+) -> None:
+    """Enter in the census a stay that has just ended. `length` is weighted as in `_weighted_time`."""
+    census, node = work.census, work.counts[BIASED_NODE]
+    if node == UNSTEERED:
+        return
+    weight = math.exp(min(work.particle[LOG_WEIGHT] + importance.logs[int(work.particle[BIN]), node] - level, 50))
+    census.visits[node] += 1
+    census.times[node] += weight * length
+    for group in range(projection.counts[0]):
+        if projection.relevant[projection.examples[group]]:
+            census.exposures[node, group] += (
+                weight * length * tracking.class_rate(layout, projection, work.tracker, group)
+            )
+    if rule >= 0 and projection.relevant[rule]:
+        work.counts[LEFT], work.counts[FIRED], work.ratio[1] = node, work.tracker.entered[rule], weight * work.ratio[0]
+
+
+@inline
+def _weighted_time(length: float, excess: float) -> float:
+    """The integral over a stay of the particle's weight, over its weight at the end."""
+    return -math.expm1(min(-excess * length, 300.0)) / excess if excess != 0 else length
+
+
+@inline
 def _steer(layout: Layout, importance: Importance, strata: Strata, plan: Plan, work: Work, key: np.uint64) -> bool:
     """Set the biases, and apply the window. Off its chain, a particle has no bias, and the h of its last node."""
     root, node = strata.roots[work.counts[STRATUM]], UNSTEERED
@@ -139,6 +176,7 @@ def _steer(layout: Layout, importance: Importance, strata: Strata, plan: Plan, w
         if importance.keys[node] != key:
             node = max(importance.table[find(importance.table, importance.keys, key)], UNSTEERED)
             work.particle[NODE] = node if node != UNSTEERED else work.particle[NODE]
+        _note_arrival(work, node)
         if not _within_window(layout, importance, work, importance.logs[0, root]):
             return False
     _set_biases(importance, plan, work, node)
@@ -279,10 +317,12 @@ def _pass_time(
         )
     open_for = 0.0
     if strata.scored[work.counts[STRATUM]] == OVER_TIME and then > plan.opens:
-        open_for = then - max(particle[NOW], plan.opens)
-        open_for = -math.expm1(-excess * open_for) / excess if excess != 0 else open_for
-    particle[LOG_WEIGHT] += excess * (then - particle[NOW])
-    particle[NOW], work.ratio[0] = then, ratio
+        open_for = _weighted_time(then - max(particle[NOW], plan.opens), excess)
+    length, particle[NOW], work.ratio[0] = then - particle[NOW], then, ratio
+    particle[LOG_WEIGHT] += excess * length
+    if len(work.census.visits) > 0:
+        level = importance.logs[0, strata.roots[work.counts[STRATUM]]]
+        _note_stay(layout, projection, importance, work, rule, _weighted_time(length, excess), level)
     return rule, open_for
 
 
@@ -318,6 +358,8 @@ def _step(
     count, key = tracking.choices(layout, tracker, work.choices), tracker.sums[len(tracker.state)]
     if count > 1:
         key += choice_key(class_of(layout, projection, work.choices[0], tracker.state))
+    if count != 1 and projection.gauge[0] != NONE:
+        key += gauge_key(work.gauge, projection.gauge[0], tracker.state, tracker.successor)
     if count != 1 and not _steer(layout, importance, strata, plan, work, key):
         return _ENDED, 0.0
     if count > 0:
@@ -352,6 +394,8 @@ def _follow(
             counts[CAUSE] = model.classify(machine, tracker.state)
         stopped, work.ratio[0] = _has_stopped(machine, plan, work), 1.0
         if stopped:
+            own = strata.owners[counts[CAUSE]] == counts[STRATUM]
+            _note_arrival(work, strata.roots[counts[STRATUM]] - chains.START + (TARGET if own else ELSEWHERE))
             scored = strata.scored[counts[STRATUM]] == ON_STOPPING or not plan.mortal
             rule, earned = _ENDED, scoring.payoff(machine, strata, work) * (scored and work.particle[NOW] >= plan.opens)
         else:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mc.paths.projected import plans
+from mc.paths.projected.census import Census, new_census
 from mc.paths.projected.chains import FIRST_NODE, START, find
 from mc.paths.projected.families import mixed
 from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Guide, Question
@@ -62,17 +63,19 @@ class Sampler:
     def empty(self) -> Tallies:
         return Tallies.empty(len(self.plan.fractions), self.statistics, self.causes)
 
-    def _new_work(self, machine: Machine) -> Work:
-        prepared = self.prepared
+    def _new_work(self, census: Census | None = None) -> tuple[Machine, Work]:
+        prepared, (machine, gauge) = self.prepared, self.prepared.machines()
         width, rules, clocks = prepared.model.width, len(prepared.kinds), len(self.layout.clocks)
         classes, line = self.projections.examples.shape[1], min(_LINE, _LINE_BYTES // (4 * width + 8 * clocks) + 2)
         generator, lifetimes = private(4, np.uint64), self.name == "lifetimes"
         work = Work(
             tracker=new_tracker(prepared, machine, int(self.projections.trees.max())),
             timers=new_timers(prepared, generator, lifetimes and clocks > 0),
+            gauge=gauge,
+            census=census or new_census(),
             generator=generator,
             particle=private(plans.PARTICLE, np.float64),
-            ratio=private(1, np.float64),
+            ratio=private(2, np.float64),
             counts=private(plans.COUNTS, np.int64),
             biases=private(classes, np.float64),
             sums=private(max(classes, rules), np.float64),
@@ -83,17 +86,20 @@ class Sampler:
             ages=private(line * clocks, np.float64).reshape(line, clocks),
         )
         work.biases[:], work.counts[plans.STRATUM] = 1.0, NONE
-        return work
+        return machine, work
 
     def mean_steps(self, block: Block) -> float:
-        machine = self.prepared.program.machine()
-        work = self._new_work(machine)
+        machine, work = self._new_work()
         self._worker(machine, work)(block)
         return float(work.counts[plans.ALL_STEPS] / block[2])
 
     def new_worker(self) -> Callable[[Block], Tallies]:
-        machine = self.prepared.program.machine()
-        return self._worker(machine, self._new_work(machine))
+        return self._worker(*self._new_work())
+
+    def census(self, block: Block) -> Census:
+        found = new_census(len(self.importance.keys), self.projections.examples.shape[1])
+        self._worker(*self._new_work(found))(block)
+        return found
 
     def _worker(self, machine: Machine, work: Work) -> Callable[[Block], Tallies]:
         prepared, empty = self.prepared, self.empty()

@@ -1,0 +1,118 @@
+"""A projection of last resort on one number: how near a condition is to holding, by its formula alone.
+
+The number is the probability that the condition comes true if its parts are independent and each takes its own steps
+at a rough chance: an OR adds, an AND multiplies, and a vote that lacks d inputs is about (e * their sum / d)^d. This is
+the compositional importance of Budde, D'Argenio and Monti (2017), weighted by rates. It only sorts states into nodes,
+whose worth then comes from their chain.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sysmodel import expressions as ex
+from sysmodel.compile import machine as model
+from sysmodel.compile.kernel import Floats, Ints, inline
+from sysmodel.compile.machine import FAULTY, Machine
+from sysmodel.compile.states import scramble
+from sysmodel.errors import ModelError
+from sysmodel.expressions import Expr, Kind, Variable
+from sysmodel.interpreter import Evaluator
+from sysmodel.rules import Assignment, Rule, RuleModel, Timing
+from sysmodel.terms import Terms, operands
+
+LIKELIEST_STEP = 0.3
+_BIN = 0.8  # in the log of the number
+_UNDONE = 1e-6  # the chance of getting back what held at the start
+_REAL_STEPS = 16  # from the start to the threshold of a real number
+_ENUMERATED = 8  # a variable with no more values than this has no order
+_READING = Variable("gauge", -(2**30), 2**30, 0)
+_CERTAIN, _NOTHING = ex.const(1.0), ex.const(0.0)
+
+
+@inline
+def gauge_key(gauge: Machine, number: int, state: Ints, scratch: Ints) -> np.uint64:
+    """What a gauge's reading adds to the hash of a state."""
+    reading = scratch[0] if model.fire(gauge, state, number, scratch) != FAULTY else 1
+    model.forgive(gauge)
+    return scramble(np.uint64(reading + 2**31))
+
+
+def _as_condition(term: Expr) -> Expr:
+    """For a term that is 0 or 1."""
+    if term.op == "mul" and all(arg.low >= 0 and arg.high <= 1 for arg in term.args):
+        return ex.all_of(map(_as_condition, term.args))
+    return term.args[0] if term.op == "count" else ex.compare("=", term, ex.ONE)
+
+
+class _Nearness:
+    def __init__(self, source: RuleModel, chances: Floats) -> None:
+        self._chances, self._terms = chances, Terms(source.width)
+        self._at_start = Evaluator(source.parameters, source.starts[0].state)
+        self._known: dict[tuple[Expr, bool], Expr] = {}
+
+    def of(self, x: Expr, wanted: bool = True) -> Expr:
+        """The rough chance that `x` comes to have the wanted value."""
+        x = self._terms.shared(x)
+        if (x, wanted) not in self._known:
+            self._known[x, wanted] = self._work_out(x, wanted)
+        return self._known[x, wanted]
+
+    def _work_out(self, x: Expr, wanted: bool) -> Expr:
+        if not x.stateful:
+            return _CERTAIN if self._at_start(x) == wanted else _NOTHING
+        if x.op == "not":
+            return self.of(x.args[0], not wanted)
+        if x.op == "select":
+            return ex.select([self.of(arg, wanted) for arg in x.args[1:]], x.args[0])
+        if x.op in ("and", "or"):
+            parts = [self.of(arg, wanted) for arg in x.args]
+            every = (x.op == "and") == wanted
+            return ex.multiply(*parts) if every else ex.extreme("min", [ex.add(*parts), _CERTAIN])
+        holds = x if wanted else ex.logical_not(x)
+        if x.op in ("lt", "le"):
+            less, more = x.args if wanted else x.args[::-1]
+            return ex.choice(holds, _CERTAIN, self._comparison(less, more, (x.op == "lt") == wanted, holds))
+        if (
+            x.op == "eq"
+            and wanted
+            and max(arg.high - arg.low for arg in x.args) > _ENUMERATED
+            and x.args[0].kind is Kind.INT
+        ):
+            return ex.function("pow", ex.const(self._step_chance(holds)), ex.absolute(ex.subtract(*x.args)))
+        return ex.choice(holds, _CERTAIN, ex.const(_UNDONE if self._at_start(holds) else self._step_chance(holds)))
+
+    def _step_chance(self, x: Expr) -> float:
+        return min(float(self._chances[list(self._terms.reads(x))].sum()), LIKELIEST_STEP)
+
+    def _comparison(self, less: Expr, more: Expr, strict: bool, holds: Expr) -> Expr:
+        """For a state in which `less` is not yet below `more`."""
+        gap = ex.subtract(less, more)
+        if gap.kind is Kind.REAL:
+            step = abs(float(self._at_start(gap))) / _REAL_STEPS or 1.0
+            return ex.function("pow", ex.const(LIKELIEST_STEP), ex.add(ex.divide(gap, ex.const(step)), ex.ONE))
+        gap = ex.add(gap, ex.const(int(strict)))
+        terms = [(term, side is more) for side in (less, more) for term in operands(side, "add") if term.stateful]
+        if all(term.low >= 0 and term.high <= 1 for term, _ in terms):
+            inputs = [(_as_condition(term), rises) for term, rises in terms]
+            open_ = (ex.choice(own, *(_NOTHING, self.of(own, rises))[:: 1 if rises else -1]) for own, rises in inputs)
+            odds = ex.divide(ex.multiply(ex.add(*open_), ex.const(math.e)), gap)
+            return ex.function("pow", ex.divide(odds, ex.add(ex.multiply(odds, ex.const(2.0)), ex.const(math.e))), gap)
+        spans = [term.high - term.low for term, _ in terms]
+        step = float(np.median(spans)) if len(spans) > _ENUMERATED and max(spans) < math.inf else 1.0
+        return ex.function("pow", ex.const(self._step_chance(holds)), ex.divide(gap, ex.const(max(step, 1.0))))
+
+
+def gauges(counted: RuleModel, conditions: Sequence[Expr], chances: Floats) -> RuleModel:
+    """A model whose rule i puts the reading for condition i in the first slot. `chances` are of a step in each slot."""
+    nearness, rules = _Nearness(counted, chances), []
+    for condition in conditions:
+        try:
+            number = _CERTAIN if condition.hooked else ex.extreme("max", [nearness.of(condition), ex.const(1e-300)])
+            reading = ex.whole(ex.function("floor", ex.divide(ex.function("log", number), ex.const(_BIN))))
+        except ModelError:  # it is nested too deep, or has no value at the start
+            reading = ex.ZERO
+        rules.append(Rule("", ex.TRUE, Timing.SLOW, _CERTAIN, (Assignment(_READING, ex.ZERO, reading),)))
+    return replace(counted, rules=tuple(rules), stops=(), watches=(), statistics=())
