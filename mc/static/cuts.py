@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mc.static import states
 from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, Product, draw, failing, lowest_lane
+from mc.static.states import States
 from mc.statistics import odds, streams
 from mc.statistics.odds import Odds, pick
 from sysmodel.compile.crew import Crew
@@ -25,22 +27,20 @@ from sysmodel.compile.states import scramble
 _LONGEST = 1024
 _MOST_MEMBERS, _TESTED_MEMBERS = 1_000_000, 300_000
 _MOST_WORK = 2.5e9  # gate inputs evaluated
-_SATURATED = 2e-4
+_STALLED = 2e-4
 _TASK_BATCHES = 16
 _WALKS = 8  # lanes that share one set of rough probabilities
 
 
-class Cuts(NamedTuple):
-    starts: Longs
-    members: Ints
-
-
 @dataclass(frozen=True)
 class Found:
-    cuts: Cuts
+    cuts: States
     logs: Floats  # each cut's log probability, in falling order
-    saturated: bool  # whether more searching had stopped adding weight
+    stalled: bool  # whether searching had stopped adding weight, which says nothing of many light cuts together
     kept: int = 0  # how many of them are worth testing each sample for
+
+
+NO_CUTS = Found(states.NO_STATES, np.zeros(0), False)
 
 
 class _Work(NamedTuple):
@@ -105,7 +105,7 @@ def _set_chance(gates: Gates, work: _Work, i: int, odd: float) -> None:
 
 
 @inline
-def _propose(gates: Gates, work: _Work, logs: Floats, known: Cuts, favour: Odds, lane: int, stamp: int) -> None:
+def _propose(gates: Gates, work: _Work, logs: Floats, known: States, favour: Odds, lane: int, stamp: int) -> None:
     power = min(1.4 * streams.uniform(work.generator), 1.0)
     for i in range(len(logs)):
         _set_chance(gates, work, i, math.exp(power * logs[i]) if logs[i] > -math.inf else 0.0)
@@ -159,16 +159,16 @@ def _search(
     work: _Work,
     logs: Floats,
     broad: Product,
-    known: Cuts,
+    known: States,
     favour: Odds,
     key: Words,
     first: int,
-    out: Cuts,
+    out: States,
     codes: Words,
 ) -> int:
     """Run some batches, and write each cut found with a hash of it. Returns how many."""
     count = 0
-    for batch in range(first, first + _TASK_BATCHES):
+    for batch in range(first, first + len(codes) // LANES):
         streams.begin(work.generator, key, batch)
         for i in range(len(work.odd)):
             work.odd[i] = NONE
@@ -192,55 +192,63 @@ def _search(
 
 
 def _task(
-    gates: Gates, logs: Floats, broad: Product, known: Cuts, favour: Odds, key: Words, first: int
-) -> tuple[Cuts, Words, int]:
-    nodes, longest, most = 2 * len(logs) + len(gates.needs), min(max(len(logs), 1), _LONGEST), LANES * _TASK_BATCHES
+    gates: Gates, logs: Floats, broad: Product, known: States, favour: Odds, key: Words, batches: int, first: int
+) -> tuple[States, Words, int]:
+    nodes, longest, most = 2 * len(logs) + len(gates.needs), min(max(len(logs), 1), _LONGEST), LANES * batches
     words = (np.zeros(size, np.uint64) for size in (4, len(logs), nodes, PLANES))
     integers = (np.zeros(shape, np.int32) for shape in (nodes, nodes, (LANES, longest), LANES))
     work = _Work._make([*words, np.zeros(nodes), np.zeros(len(gates.inputs)), *integers, np.zeros(1, np.int64)])
-    out, codes = Cuts(np.zeros(most + 1, np.int64), np.empty(most * longest, np.int32)), np.zeros(most, np.uint64)
+    out, codes = States(np.zeros(most + 1, np.int64), np.empty(most * longest, np.int32)), np.zeros(most, np.uint64)
     count = _search(gates, work, logs, broad, known, favour, key, first, out, codes)
-    return Cuts(out.starts[: count + 1], out.members[: out.starts[count]].copy()), codes[:count], int(work.spent[0])
+    return States(out.starts[: count + 1], out.members[: out.starts[count]].copy()), codes[:count], int(work.spent[0])
 
 
-def _select(sizes: Longs, members: Ints, chosen: Longs) -> Cuts:
-    ends, starts = np.cumsum(sizes), np.concatenate([[0], np.cumsum(sizes[chosen])])
-    places = np.repeat(ends[chosen] - starts[1:], sizes[chosen]) + np.arange(starts[-1])
-    return Cuts(starts, members[places])
-
-
-def discover(gates: Gates, odd: Floats, broad: Product, key: Words, crew: Crew) -> Found:
-    """Search in rounds of doubling size, until two in a row add next to no weight, or the work or time is spent."""
+def _logs(odd: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        logs = np.log(odd)
-    cuts, codes, weights = Cuts(np.zeros(1, np.int64), np.zeros(0, np.int32)), np.zeros(0, np.uint64), np.zeros(0)
+        return np.log(odd)
+
+
+def scattered(gates: Gates, odd: Floats, broad: Product, key: Words, first: int, batches: int) -> States:
+    """Possible cuts as the search meets them, with repeats, and with no regard to how likely each is alone."""
+    cuts = _task(gates, _logs(odd), broad, states.NO_STATES, odds.single(np.zeros(0)), key, batches, first)[0]
+    return states.select(cuts, np.flatnonzero(states.totals(cuts, _logs(odd)) > -math.inf))
+
+
+def discover(gates: Gates, odd: Floats, broad: Product, key: Words, crew: Crew, wanted: int | None = None) -> Found:
+    """Search in rounds of doubling size, until two in a row add next to no weight, or the work or time is spent.
+
+    With `wanted`, only the weight of so many of the likeliest cuts counts.
+    """
+    logs, cuts, codes, weights = _logs(odd), states.NO_STATES, np.zeros(0, np.uint64), np.zeros(0)
     done, tasks, spent, quiet, dropped = 0, 2, 0, 0, False
     reserve = crew.remaining * 0.75  # the next round takes as long as all before it
-    while quiet < 2 and spent < _MOST_WORK and not dropped and crew.remaining >= reserve:
+    most_work = _MOST_WORK if wanted is None else _MOST_WORK / 25
+    while quiet < 2 and spent < most_work and not dropped and crew.remaining >= reserve:
         favour = odds.single(np.exp((weights - weights.max(initial=-1e300)) * 0.7))
         firsts = range(done * _TASK_BATCHES, (done + tasks) * _TASK_BATCHES, _TASK_BATCHES)
-        parts = list(crew.each(partial(_task, gates, logs, broad, cuts, favour, key), firsts))
+        parts = list(crew.each(partial(_task, gates, logs, broad, cuts, favour, key, _TASK_BATCHES), firsts))
         crew.checkpoint()
         spent, done, old = spent + sum(part[2] for part in parts), done + tasks, len(codes)
-        sizes = np.concatenate([np.diff(found.starts) for found in (cuts, *(part[0] for part in parts))])
-        members = np.concatenate([cuts.members, *(part[0].members for part in parts)])
-        codes = np.concatenate([codes, *(part[1] for part in parts)])
-        weights = np.bincount(np.repeat(np.arange(len(sizes)), sizes), logs[members], len(sizes)).astype(float)
+        before = weights[:wanted]
+        cuts = states.joined([cuts, *(part[0] for part in parts)])
+        codes, weights = np.concatenate([codes, *(part[1] for part in parts)]), states.totals(cuts, logs)
         chosen = np.unique(codes, return_index=True)[1]
         chosen = chosen[np.argsort(-weights[chosen], kind="stable")]
         chosen = chosen[weights[chosen] > -math.inf]
-        shares = np.exp(weights[chosen] - weights[chosen[0]]) if len(chosen) else np.zeros(0)
-        quiet = quiet + 1 if shares[chosen >= old].sum() <= _SATURATED * shares.sum() else 0
-        fits = np.cumsum(sizes[chosen]) <= _MOST_MEMBERS
-        dropped = bool(shares[~fits].sum() > _SATURATED * shares.sum())
+        peak = weights.max(initial=-1e300)
+        shares = np.exp(weights[chosen] - peak)
+        added = shares[chosen >= old].sum() if wanted is None else shares[:wanted].sum() - np.exp(before - peak).sum()
+        quiet = quiet + 1 if added <= _STALLED * shares[:wanted].sum() else 0
+        fits = np.cumsum(np.diff(cuts.starts)[chosen]) <= _MOST_MEMBERS
+        dropped = bool(shares[~fits].sum() > _STALLED * shares.sum())
         chosen = chosen[fits]
-        cuts, codes, weights, tasks = _select(sizes, members, chosen), codes[chosen], weights[chosen], done
+        cuts, codes, weights, tasks = states.select(cuts, chosen), codes[chosen], weights[chosen], done
     return ranked(cuts, weights, quiet >= 2 and not dropped)
 
 
-def ranked(cuts: Cuts, weights: Floats, saturated: bool) -> Found:
+def ranked(cuts: States, weights: Floats, stalled: bool) -> Found:
     # The lightest cuts, together 1e-5 of the weight, would cost more to test than they are worth.
     tails = np.cumsum(np.exp(weights - weights.max(initial=-1e300))[::-1])[::-1]
     keep = int(np.count_nonzero(tails > 1e-5 * tails.max(initial=0)))
     fit = int(np.searchsorted(cuts.starts, _TESTED_MEMBERS, "right")) - 1
-    return Found(cuts, weights, saturated and keep <= fit, min(keep, fit))
+    return Found(cuts, weights, stalled and keep <= fit, min(keep, fit))

@@ -5,17 +5,23 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mc.options import Options
+from mc.static.accounting import Accounts
+from mc.static.conditioning import as_if_tree
 from mc.static.cuts import Found
+from mc.static.modes import ceilings, modes_of
+from mc.static.modules import ModularSystem
 from mc.static.networks import ReducedSystem
-from mc.static.tuning import Tuner
+from mc.static.tuning import Tuned, Tuner
 from mc.statistics import running
 from mc.statistics.running import Block, Outcome, Progress
-from sysmodel.compile.crew import Crew
-from sysmodel.compile.kernel import Floats
+from mc.statistics.summary import Interval
+from sysmodel.compile.crew import Crew, Stopped
+from sysmodel.compile.kernel import Flags, Floats, Longs
 from sysmodel.errors import ModelError, notice
 from sysmodel.networks.network import Net
 from sysmodel.systems.circuit import Circuit
@@ -24,22 +30,83 @@ from sysmodel.systems.system import System
 
 _LAST_LOOK = 2**20
 _SHOWN_CUTS = 10
+_DISAGREEMENT = 2.0  # annealing is rough: on the Aralia trees most of its estimates are within this factor
 
 
-def _impossible(circuit: Circuit | Net, chances: Chances) -> bool:
-    """Whether the system would stay up even if each component were in every condition that it can be in."""
-    if isinstance(circuit, Net):
-        return circuit.works(frozenset(np.flatnonzero(chances.down[:, 0] > 0).tolist()))
-    true = np.column_stack([chances.down[:, 0] > 0, chances.up[:, 0] > 0]).ravel().tolist()
-    for need, inputs in zip(circuit.needs, circuit.inputs, strict=True):
-        true.append(sum(true[node] for node in inputs) >= need)
-    return not true[-1]
+class _Subject(NamedTuple):
+    system: System | ModularSystem | ReducedSystem  # as it is sampled
+    modes: list[str]
 
 
-def _causes(names: Sequence[str], found: Found, odd: Floats, whole: float) -> dict[str, float]:
-    ends = found.cuts.starts[: _SHOWN_CUTS + 1]
-    cuts = [np.sort(found.cuts.members[first:last]) for first, last in itertools.pairwise(ends) if last > first]
-    return {" & ".join(names[i] for i in cut): min(math.prod(odd[cut].tolist()) / whole, 1.0) for cut in cuts if whole}
+class _Cuts(NamedTuple):
+    """The likeliest cuts, in the author's terms."""
+
+    system: System | ReducedSystem
+    found: Found
+    usually_down: Flags
+
+    def causes(self, time: float, whole: float) -> dict[str, float]:
+        if not (whole and len(self.found.logs)):
+            return {}
+        chances, flipped, cuts = self.system.chances(time), self.usually_down, self.found.cuts
+        odd = np.where(flipped, chances.up[:, 0], chances.down[:, 0])
+        names = [f"not {name}" if up else name for name, up in zip(self.system.components, flipped, strict=True)]
+        shown = [np.sort(cuts.members[a:b]) for a, b in itertools.pairwise(cuts.starts[: _SHOWN_CUTS + 1]) if b > a]
+        return {" & ".join(names[i] for i in cut): min(math.prod(odd[cut].tolist()) / whole, 1.0) for cut in shown}
+
+
+def _subject(whole: System, time: float, options: Options) -> _Subject:
+    """`crude` samples a circuit's components as written, so that it can check the modules' arithmetic."""
+    if isinstance(circuit := whole.structure, Net):
+        return _Subject(ReducedSystem(whole, circuit), [whole.top])
+    down, up, _ = whole.chances(time)
+    circuit, names = modes_of(whole, circuit, as_if_tree(circuit, down[:, 0], up[:, 0]))
+    if options.method == "crude":
+        return _Subject(replace(whole, structure=circuit), names)
+    return _Subject(ModularSystem(whole, circuit), names)
+
+
+def _ceilings(structure: Circuit | Net, down: Floats, up: Floats) -> Floats:
+    if isinstance(structure, Net):
+        return np.array([0.0 if structure.works(frozenset(np.flatnonzero(down > 0).tolist())) else 1.0])
+    return ceilings(structure, down, up)
+
+
+def _likeliest_cuts(whole: System, subject: _Subject, time: float, tuner: Tuner, tuned: Tuned) -> _Cuts:
+    if isinstance(subject.system, ReducedSystem):
+        return _Cuts(subject.system, tuned.found, tuner.gates.usually_down)
+    if tuned.sampler.binomial:
+        return _Cuts(whole, tuned.found, tuner.gates.usually_down)
+    written = Tuner(whole.structure, whole.chances(time), tuner.options, tuner.crew)
+    return _Cuts(whole, written.likeliest_cuts(_SHOWN_CUTS), written.gates.usually_down)
+
+
+def _served(tuner: Tuner, accounts: Accounts, chances: Chances, progress: Progress) -> Longs:
+    """Which columns of chances the samples for the first serve well."""
+
+    def ratios(chosen: Longs) -> tuple[Floats, Floats]:
+        return tuner.ratios(Chances(*(own[:, chosen] for own in chances)))
+
+    sampler, served = accounts.tuned.sampler, np.flatnonzero(tuner.reaches(chances))
+    if len(served) > 1:
+        wide = replace(sampler, others=ratios(served))
+        pilot = running.Run(wide, tuner.options, running.CROSS_CHECK, tuner.crew, progress)
+        pilot.extend(running.FEWEST_PATHS)
+        answers = np.array([pilot.answer(tally)[0].estimate for tally in pilot.tallies])
+        served = served[accounts.serves(wide.others, answers)]
+    return served[running.within_reach(replace(sampler, others=ratios(served)), tuner.options, tuner.crew, progress)]
+
+
+def _disagreement(tuner: Tuner, tuned: Tuned, answer: Interval, mode: str) -> list[str]:
+    """Annealing runs high now and then, so it must do so three times running."""
+    least = tuned.annealed
+    for _ in range(2):
+        if least > _DISAGREEMENT * answer.high and not tuner.crew.stopped:
+            with contextlib.suppress(Stopped):
+                least = min(least, tuner.annealed()[0])
+    if least <= _DISAGREEMENT * answer.high:
+        return []
+    return [f"a second estimate, by annealing, is {least:.1e}, much of it in the mode '{mode}'"]
 
 
 def estimate(
@@ -54,37 +121,35 @@ def estimate(
 
     `nudged` has each parameter whose elasticity is wanted. Raises crew.Stopped while tuning.
     """
-    system = ReducedSystem(whole, whole.structure) if isinstance(whole.structure, Net) else whole
+    system, names = subject = _subject(whole, times[0], options)
     chances = system.chances(times[0])
-    if _impossible(system.structure, chances):
-        return {
-            0: running.impossible(
-                "cuts", [notice("cannot-fail", "with its probabilities of zero, the system cannot be down")]
-            )
-        }
+    if not _ceilings(system.structure, chances.down[:, 0], chances.up[:, 0]).any():
+        why = notice("cannot-fail", "with its probabilities of zero, the system cannot be down")
+        return {0: replace(running.impossible("cuts", [why]), modes=dict.fromkeys(names, Interval(0.0, 0.0, 0.0)))}
     progress("tuning", 0, 0)
     tuner = Tuner(system.structure, chances, options, crew)
-    sampler, found, doubts = tuner.tune()
-    if not (len(found.logs) or sampler.binomial or options.replications):
+    tuned = tuner.tune()
+    sampler, accounts = tuned.sampler, Accounts(tuned, names)
+    if not (len(tuned.found.logs) or len(tuned.witnesses.modes) or sampler.binomial or options.replications):
         # The search found no way to fail at all, as with `a and not a`. More time would not find one.
         probe = running.Run(sampler, options, running.CROSS_CHECK, crew, progress)
         probe.extend(_LAST_LOOK)
         if not probe.tally.hits:
             return {0: running.conclude(probe, probe.tally)}
-    moments = np.array(times[:1] if sampler.binomial else times)
-    served = np.flatnonzero(tuner.reaches(system.chances(moments)))
-    wide = replace(sampler, others=tuner.ratios(system.chances(moments[served])))
-    served = served[running.within_reach(wide, options, crew, progress)]
-    at_each, flipped = system.chances(moments[served]), tuner.gates.usually_down
-    run = running.sample(replace(sampler, others=tuner.ratios(at_each)), options, crew, progress)
-    names = [f"not {name}" if odd_up else name for name, odd_up in zip(system.components, flipped, strict=True)]
-    outcomes = {}
-    for index, tally, down, up in zip(served.tolist(), run.tallies, at_each.down.T, at_each.up.T, strict=True):
-        outcome = running.conclude(run, tally, doubts)
-        outcome.diagnostics["cuts"] = found.kept
-        outcomes[index] = replace(
-            outcome, causes=_causes(names, found, np.where(flipped, up, down), outcome.answer.estimate)
-        )
+    cuts = _likeliest_cuts(whole, subject, times[0], tuner, tuned)
+    at_each = chances if sampler.binomial or len(times) == 1 else system.chances(np.array(times))
+    served = _served(tuner, accounts, at_each, progress)
+    at_each = Chances(*(own[:, served] for own in at_each))
+    at_times = tuner.ratios(at_each)
+    run = running.sample(replace(sampler, others=at_times), options, crew, progress)
+    accounts.lengthen(run, at_times)
+    outcomes, second = {}, _disagreement(tuner, tuned, run.answer(run.tally)[0], accounts.annealed_mode)
+    for i, (index, tally) in enumerate(zip(served.tolist(), run.tallies, strict=True)):
+        limits = accounts.highest(at_times, i), _ceilings(system.structure, at_each.down[:, i], at_each.up[:, i])
+        outcome = running.conclude(run, tally, [*accounts.doubts(run, tally, *limits), *second])
+        outcome.diagnostics["cuts"] = tuned.found.kept
+        causes = cuts.causes(times[index], outcome.answer.estimate)
+        outcomes[index] = replace(outcome, causes=causes, modes=accounts.parts(run, tally, *limits))
     others = {}
     for name, value in nudged.items():
         with contextlib.suppress(ModelError):  # a probability of 1 cannot be nudged
@@ -92,7 +157,7 @@ def estimate(
     ratios = tuner.ratios(Chances(*map(np.hstack, zip(chances, *others.values(), strict=True))))
 
     def slopes(block: Block) -> tuple[Floats, Floats]:
-        scores, logs = sampler.reweighed(ratios, block)
+        scores, logs, _ = sampler.reweighed(ratios, block)
         return scores, logs[1:] / running.NUDGE
 
     return outcomes | {0: running.with_elasticities(outcomes[0], run, list(others), slopes)}

@@ -1,37 +1,59 @@
-"""Sorts known cuts into families, and gives each a product measure that also makes the cuts like them likely."""
+"""Sorts failures into families, and gives each a product measure that also makes the failures like them likely.
+
+The families are a mixture of Bernoulli products, fitted by expectation-maximisation.
+"""
 
 import numpy as np
 
+from mc.static import states
 from mc.static.cuts import Found
-from sysmodel.compile.kernel import Floats, Words
+from mc.static.states import States
+from sysmodel.compile.kernel import Floats
 
 _FAMILIES, _EXAMPLES, _ROUNDS = 48, 20_000, 25
 _MOST_CELLS = 2_000_000
+_PRIOR = 5  # examples' worth of the overall frequencies that each family is given
 
 
-def families(found: Found, components: int, key: Words) -> tuple[Floats, Floats]:
-    """Each family's share, and (components, families) chances of being in one of its cuts.
+def _frequencies(examples: States, weights: Floats, components: int) -> Floats:
+    return np.bincount(examples.members, np.repeat(weights / weights.sum(), np.diff(examples.starts)), components) * 1.0
 
-    Where the search has found all that matters there is one. Otherwise they are fitted by
-    expectation-maximisation, under flattened weights, since the cuts still unknown are like the lighter ones.
-    """
+
+def fit(examples: States, components: int, count: int) -> tuple[Floats, Floats]:
+    """Each family's share, and (components, families) chances of being odd. The first examples seed the families."""
     from scipy.sparse import csr_array
 
-    cuts = found.cuts
-    matrix = csr_array((np.ones(len(cuts.members)), cuts.members, cuts.starts), shape=(len(found.logs), components))
-    weights = np.exp((found.logs - found.logs[0]) * (1.0 if found.saturated else 0.5))
-    weights[: 0 if found.saturated else found.kept] *= 0.2
-    weights /= weights.sum()
-    count = min(_FAMILIES, _MOST_CELLS // components)
-    if found.saturated or count < 2:
-        return np.ones(1), (matrix.T @ weights)[:, None]
-    examples = matrix[np.random.default_rng(key).choice(len(weights), _EXAMPLES, p=weights)]
-    overall = examples.mean(axis=0)[:, None] * 0.99 + 1e-9
-    shares, chances = np.ones(count), (examples[:count].toarray().T + overall) / 2
+    size, count = states.count(examples), max(min(count, _MOST_CELLS // components), 1)
+    matrix = csr_array((np.ones(len(examples.members)), examples.members, examples.starts), shape=(size, components))
+    overall = _frequencies(examples, np.ones(size), components)[:, None] * 0.99 + 1e-9
+    shares, chances = np.ones(count), (matrix[:count].toarray().T + overall) / 2
     for _ in range(_ROUNDS):
-        logs = examples @ np.log(chances / (1 - chances)) + np.log1p(-chances).sum(axis=0) + np.log(shares)
+        logs = matrix @ np.log(chances / (1 - chances)) + np.log1p(-chances).sum(axis=0) + np.log(shares)
         belongs = np.exp(logs - logs.max(axis=1, keepdims=True))
         belongs /= belongs.sum(axis=1, keepdims=True)
-        shares = belongs.sum(axis=0) + 5
-        chances = (examples.T @ belongs + 5 * overall) / shares
+        shares = belongs.sum(axis=0) + _PRIOR
+        chances = (matrix.T @ belongs + _PRIOR * overall) / shares
     return shares / shares.sum(), chances
+
+
+def of_cuts(found: Found, natural: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Where the search had stalled there is one family. Otherwise they are fitted under flattened weights, since the
+    cuts still unknown are like the lighter ones."""
+    weights = np.exp((found.logs - found.logs[0]) * (1.0 if found.stalled else 0.5))
+    if found.stalled:
+        shares, in_cut = np.ones(1), _frequencies(found.cuts, weights, len(natural))[:, None]
+    else:
+        weights[: found.kept] *= 0.2
+        chosen = random.choice(len(weights), _EXAMPLES, p=weights / weights.sum())
+        shares, in_cut = fit(states.select(found.cuts, chosen), len(natural), _FAMILIES)
+    roots = np.sqrt(natural)  # any component may stand in for a member
+    in_cut = np.minimum(in_cut + (0.3 * roots / roots.sum())[:, None], 1.0) * (natural > 0)[:, None]
+    return shares, natural[:, None] + in_cut * (1 - natural[:, None]) * 0.99
+
+
+def of_failures(examples: States, natural: Floats, count: int) -> Floats:
+    """A chance stays natural unless the examples set it three standard errors apart from that."""
+    shares, chances = fit(examples, len(natural), count)
+    usual = natural[:, None]
+    apart = (chances - usual) ** 2 * shares * states.count(examples) > 9 * usual * (1 - usual)
+    return np.where(apart, np.maximum(chances, usual / 20), usual) * (usual > 0)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.static.cuts import Cuts, Found, ranked
+from mc.static.cuts import Found, ranked
+from mc.static.states import States
 from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel
 from sysmodel.networks.network import PERFECT, Net
 
@@ -140,16 +141,16 @@ def likeliest(net: Net, down: Floats, checkpoint: Callable[[], None]) -> Found:
     with np.errstate(divide="ignore"):
         flow, variables = _flow(net, -np.log(down))
     found: dict[frozenset[int], float] = {}
-    least, total, saturated = math.inf, 0.0, True
+    least, total, stalled = math.inf, 0.0, True
     for cost, arcs in _in_order(flow, checkpoint):
         least = min(least, cost)
         if math.exp(least - cost) * max(len(found), net.variables) < _NEGLIGIBLE * total:
             break
         if len(found) >= _MOST_CUTS or (found and flow.counts[1] > _MOST_WORK):
-            saturated = False
+            stalled = False
             break
         if (cut := frozenset(variables[arc] for arc in arcs)) not in found:
             found[cut], total = -cost, total + math.exp(least - cost)
     members = np.array([x for cut in found for x in sorted(cut)], np.int32)
-    cuts = Cuts(np.cumsum([0, *map(len, found)]), members)
-    return ranked(cuts, np.array(list(found.values())), saturated)
+    cuts = States(np.cumsum([0, *map(len, found)]), members)
+    return ranked(cuts, np.array(list(found.values())), stalled)

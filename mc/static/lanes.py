@@ -24,6 +24,30 @@ class Gates(NamedTuple):
     net: Arcs
 
 
+def scratch_words(gates: Gates) -> int:
+    """How many `values` an evaluation needs."""
+    return 2 * len(gates.usually_down) + len(gates.needs) + 3 * len(gates.net.nodes)
+
+
+def mode_count(gates: Gates) -> int:
+    """A circuit's modes are the inputs of its last gate. A net has one."""
+    return int(gates.starts[-1] - gates.starts[-2]) if len(gates.needs) else 1
+
+
+def of_mode(gates: Gates, mode: int) -> Gates:
+    """The circuit that is down when one mode holds."""
+    if not len(gates.needs):
+        return gates
+    node = gates.inputs[gates.starts[-2] + mode]
+    before = max(node + 1 - 2 * len(gates.usually_down), 0)
+    end = gates.starts[before]
+    return gates._replace(
+        needs=np.append(gates.needs[:before], np.int32(1)),
+        starts=np.append(gates.starts[: before + 1], np.int32(end + 1)),
+        inputs=np.append(gates.inputs[:end], node),
+    )
+
+
 class Product(NamedTuple):
     """Independent components, sampled by skipping from one that differs from its likelier condition to the next."""
 
@@ -76,6 +100,17 @@ def _vote(gates: Gates, gate: int, values: Words, planes: Words) -> np.uint64:
             planes[b], carry = planes[b] ^ carry, planes[b] & carry
         reached |= carry
     return reached
+
+
+@inline
+def first_mode(gates: Gates, values: Words, lane: int) -> int:
+    """The first mode that holds in a lane that `failing` has found down."""
+    if len(gates.needs) == 0:
+        return 0
+    mode, first = 0, gates.starts[len(gates.needs) - 1]
+    while not values[gates.inputs[first + mode]] >> np.uint64(lane) & ONE:
+        mode += 1
+    return mode
 
 
 @inline

@@ -12,8 +12,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.static.cuts import Cuts, Found
-from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, Product, draw, failing, lowest_lane, product
+from mc.static.cuts import Found
+from mc.static.lanes import (
+    LANES,
+    NONE,
+    ONE,
+    PLANES,
+    Gates,
+    Product,
+    draw,
+    failing,
+    first_mode,
+    lowest_lane,
+    mode_count,
+    product,
+    scratch_words,
+)
+from mc.static.states import NO_STATES, States
 from mc.statistics import odds, streams
 from mc.statistics.odds import Odds, pick
 from mc.statistics.running import Block
@@ -31,7 +46,7 @@ class Mixture(NamedTuple):
     starts: Longs
     likelier_odd: Ints
     hazards: Floats
-    cuts: Cuts
+    cuts: States
     favour: Odds
     log_total: float  # of the cuts' probabilities
     log_usual: Floats  # (parts,): each product's density over the natural one, where nothing is odd
@@ -56,7 +71,7 @@ def mixture(shares: Floats, natural: Floats, products: Floats, found: Found) -> 
         np.cumsum([0, *(len(measure.likelier_odd) for measure in measures)]),
         np.concatenate([measure.likelier_odd for measure in measures]),
         np.array([measure.hazards for measure in measures]),
-        Cuts(found.cuts.starts[: found.kept + 1], found.cuts.members),
+        States(found.cuts.starts[: found.kept + 1], found.cuts.members),
         odds.single(weights),
         float(peak + math.log(weights.sum() or 1.0)),
         *log_ratios(natural, columns),
@@ -74,13 +89,13 @@ class Work(NamedTuple):
 class Trace(NamedTuple):
     """What is kept of each sample, beyond its score. Empty arrays ask for none."""
 
+    modes: Ints  # (paths,): the first mode that holds, or -1. Always kept
     parts: Floats  # (paths, parts): each part's share of a failure's density
     odd: Words  # (batches, components): the lanes in which each is odd
 
 
 def new_work(gates: Gates, mix: Mixture) -> Work:
-    components = len(gates.usually_down)
-    sizes = (4, components, 2 * components + len(gates.needs) + 3 * len(gates.net.nodes), PLANES)
+    sizes = (4, len(gates.usually_down), scratch_words(gates), PLANES)
     return Work._make([*(np.zeros(size + 32, np.uint64)[16:-16] for size in sizes), np.zeros((LANES, len(mix.shares)))])
 
 
@@ -133,14 +148,21 @@ def _score(mix: Mixture, logs: Floats) -> float:
 
 
 @kernel
-def _sample(gates: Gates, mix: Mixture, work: Work, key: Words, first: int, scores: Floats, trace: Trace) -> None:
+def _sample(
+    gates: Gates, mix: Mixture, work: Work, key: Words, first: int, given: States, scores: Floats, trace: Trace
+) -> None:
+    """Score the `given` states, or if there are none, draw them."""
     for base in range(0, len(scores), LANES):
         count = min(LANES, len(scores) - base)
         for i in range(len(work.odd)):
             work.odd[i] = NONE
         for lane in range(count):
-            streams.begin(work.generator, key, first + base + lane)
-            _draw_lane(mix, work, ONE << np.uint64(lane))
+            if len(given.starts) > 1:
+                for i in given.members[given.starts[base + lane] : given.starts[base + lane + 1]]:
+                    work.odd[i] |= ONE << np.uint64(lane)
+            else:
+                streams.begin(work.generator, key, first + base + lane)
+                _draw_lane(mix, work, ONE << np.uint64(lane))
         spare = np.uint64(LANES - count)
         lanes = failing(gates, work.odd, work.values, work.planes) << spare >> spare
         for i in range(len(work.odd) if len(trace.odd) else 0):
@@ -150,6 +172,7 @@ def _sample(gates: Gates, mix: Mixture, work: Work, key: Words, first: int, scor
         while lanes:
             lane, lanes = lowest_lane(lanes), lanes & (lanes - ONE)
             scores[base + lane] = _score(mix, work.logs[lane])
+            trace.modes[base + lane] = first_mode(gates, work.values, lane)
             for part in range(len(mix.shares) if len(trace.parts) else 0):
                 trace.parts[base + lane, part] = work.logs[lane, part]
 
@@ -172,9 +195,20 @@ def spread(odd: Words, by_sample: Floats, by_component: Floats, to_samples: bool
 def sample(gates: Gates, mix: Mixture, block: Block, parts: bool = False, odd: bool = False) -> tuple[Floats, Trace]:
     key, first, count = block
     lanes = np.zeros((odd * -(-count // LANES), len(gates.usually_down)), np.uint64)
-    scores, trace = np.zeros(count), Trace(np.zeros((parts * count, len(mix.shares))), lanes)
-    _sample(gates, mix, new_work(gates, mix), key, first, scores, trace)
+    scores, trace = (
+        np.zeros(count),
+        Trace(np.full(count, -1, np.int32), np.zeros((parts * count, len(mix.shares))), lanes),
+    )
+    _sample(gates, mix, new_work(gates, mix), key, first, NO_STATES, scores, trace)
     return scores, trace
+
+
+def score(gates: Gates, mix: Mixture, given: States) -> tuple[Floats, Ints]:
+    """What each state would score if it were drawn, and the first mode that holds in it."""
+    count = len(given.starts) - 1
+    scores, trace = np.zeros(count), Trace(np.full(count, -1, np.int32), np.zeros((0, 0)), np.zeros((0, 0), np.uint64))
+    _sample(gates, mix, new_work(gates, mix), np.zeros(4, np.uint64), 0, given, scores, trace)
+    return scores, trace.modes
 
 
 @dataclass(frozen=True)
@@ -190,19 +224,19 @@ class MixtureSampler:
         return self.name == "crude"
 
     def empty(self) -> Tallies:
-        return Tallies.empty(len(self.others[0]))
+        return Tallies.empty(len(self.others[0]), causes=mode_count(self.gates))
 
-    def reweighed(self, ratios: tuple[Floats, Floats], block: Block) -> tuple[Floats, Floats]:
-        """A block's scores, and the log of what each is multiplied by under other probabilities."""
+    def reweighed(self, ratios: tuple[Floats, Floats], block: Block) -> tuple[Floats, Floats, Ints]:
+        """A block's scores, the log of what each is multiplied by under other probabilities, and their modes."""
         changed = bool(ratios[0].any() or ratios[1].any())
         scores, trace = sample(self.gates, self.mix, block, odd=changed)
         logs = np.tile(ratios[0], (len(scores), 1))
         spread(trace.odd, logs, ratios[1], True)
-        return scores, logs.T
+        return scores, logs.T, trace.modes
 
     def _tallies(self, block: Block) -> Tallies:
-        scores, logs = self.reweighed(self.others, block)
-        return Tallies.of_scores(scores * np.exp(logs.clip(max=700)))
+        scores, logs, modes = self.reweighed(self.others, block)
+        return Tallies.of_scores(scores * np.exp(logs.clip(max=700)), causes=modes, cause_count=mode_count(self.gates))
 
     def new_worker(self) -> Callable[[Block], Tallies]:
         return self._tallies
