@@ -21,7 +21,7 @@ def alike(name, size, chance, rng=None):
 
 def tree(chances, gates):
     components = {name: {"probability": chance} for name, chance in chances.items()}
-    return surebound.load({"format": 1, "time": 1, "components": components, "gates": gates})
+    return surebound.system(components=components, gates=gates)
 
 
 def vote(need, inputs):
@@ -109,6 +109,20 @@ def many_medium_cuts(rng):
     graph.add_edges_from([(neck, width * length - 1 - i) for i in range(width)], failure=chance)
     graph.add_edge(neck, sink, failure=30 * chance**width)
     return surebound.load(graph, terminals=[source, sink])
+
+
+def chains_of_bridges(rng):
+    """A net and its answer. Parallel chains of bridges, with billions of light cuts, are in series with one link."""
+    chains, length, q = rng.randint(8, 10), rng.randint(5, 7), rng.uniform(0.03, 0.08)
+    graph, bridge = networkx.Graph(), 2 * q**2 + 2 * q**3 - 5 * q**4 + 2 * q**5
+    for chain in range(chains):
+        joints = ["source", *(f"j{chain}_{i}" for i in range(1, length)), "neck"]
+        for i in range(length):
+            a, b, c, d = joints[i], f"b{chain}_{i}", f"c{chain}_{i}", joints[i + 1]
+            graph.add_edges_from([(a, b), (a, c), (b, c), (b, d), (c, d)], failure=q)
+    wide = (1 - (1 - bridge) ** length) ** chains
+    graph.add_edge("neck", "sink", failure=wide)
+    return surebound.load(graph, terminals=["source", "sink"]), wide * (2 - wide)
 
 
 MAKERS = [

@@ -9,7 +9,7 @@ import numpy as np
 
 from mc.static import states
 from mc.static.mixture import score
-from mc.static.tuning import Tuned
+from mc.static.tuning import NEGLIGIBLE, Tuned
 from mc.static.witnesses import ANY_MODE, highest_scores
 from mc.statistics import summary
 from mc.statistics.running import Run
@@ -18,7 +18,6 @@ from mc.statistics.tally import Tally, unseen
 from sysmodel.compile.kernel import Flags, Floats, Longs
 
 _MOST_SAMPLES = 2**22  # that a run is lengthened to for its witnesses' sake
-_NEGLIGIBLE = 0.1  # of the error asked for
 _SERVED_SCORE, _SERVED_GROWTH = 30.0, 3.0
 
 
@@ -36,9 +35,9 @@ class Accounts:
 
     @property
     def annealed_mode(self) -> str:
-        """The mode of most of the failures that annealing ended with."""
-        modes = self._scored[1][self.tuned.witnesses.modes == ANY_MODE]
-        return self.names[int(np.bincount(modes[modes >= 0], minlength=1).argmax())]
+        """The mode of the failure, of those that annealing ended with, that the mixture covers worst."""
+        scores, modes = self._scored
+        return self.names[modes[np.argmax(scores * (self.tuned.witnesses.modes == ANY_MODE))] if len(modes) else 0]
 
     def _scores(self, ratios: tuple[Floats, Floats], time: int) -> Floats:
         logs = ratios[0][time] + states.totals(self.tuned.witnesses.states, ratios[1][:, time])
@@ -80,22 +79,24 @@ class Accounts:
     def doubts(self, run: Run, tally: Tally, highest: Floats, ceilings: Floats) -> list[str]:
         if self.tuned.proven:
             return []
-        found, floor = list(self.tuned.doubts), _NEGLIGIBLE * run.options.rel_error * run.answer(tally)[0].estimate
+        found, floor = [], NEGLIGIBLE * run.options.rel_error * run.answer(tally)[0].estimate
         for mode, (name, needed) in enumerate(zip(self.names, self._needed(run, tally, highest), strict=True)):
             if ceilings[mode] <= floor:
                 continue
             if needed > tally.count:
                 found.append(f"the mode '{name}' has failures that {tally.count:,} samples are too few to reach")
-            elif not (tally.of_cause(mode).hits or self._witnessed(mode)):
+            elif mode in self.unmet(tally):
                 found.append(f"no failure of the mode '{name}' was found, and no bound shows it to be negligible")
         return found
 
-    def _witnessed(self, mode: int) -> bool:
-        return bool((self.tuned.witnesses.modes == mode).any() or (self._scored[1] == mode).any())
+    def unmet(self, tally: Tally) -> list[int]:
+        """The modes of which nothing is known: no hit, no witness, and no bound on their scores."""
+        met = {*np.unique(self.tuned.witnesses.modes), *np.unique(self._scored[1]), *np.flatnonzero(tally.cause_means)}
+        return [] if self.tuned.proven else [mode for mode in range(len(self.names)) if mode not in met]
 
     def parts(self, run: Run, tally: Tally, highest: Floats, ceilings: Floats) -> dict[str, Interval]:
         """Each mode's part. Its high end allows for failures too rare to have appeared, that score as any known."""
-        found = {}
+        found, unmet = {}, self.unmet(tally)
         for mode, name in enumerate(self.names):
             own = tally.of_cause(mode)
             part = summary.answer(own, run.options.confidence, run.sampler.binomial)[0]
@@ -104,7 +105,7 @@ class Accounts:
                 largest = highest[mode] if own.hits else max(highest[mode], tally.largest)
                 missed = unseen(run.options.confidence) * float(largest) / tally.count
                 high = max(part.estimate + missed, part.high if own.hits else 0.0)
-                high = high if own.hits or self.tuned.proven or self._witnessed(mode) else 1.0
+                high = 1.0 if mode in unmet else high
             high = max(min(high, float(ceilings[mode])), part.estimate)
             found[name] = Interval(part.estimate, part.low, high)
         return found

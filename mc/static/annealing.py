@@ -9,7 +9,7 @@ leaves the system down is accepted with these chances, if under 1:
 
 Annealing is a sequential Monte Carlo sampler (Del Moral, Doucet and Jasra, 2006). It starts from probabilities under
 which failure is common, and moves their logits to the true ones in steps, resampling and moving the failures at each.
-It uses neither cuts nor the mixture, so it does not share their errors. It favours the modes with many ways to happen.
+It uses neither cuts nor the mixture, so it does not share their errors.
 """
 
 import math
@@ -137,12 +137,12 @@ def _step(logs: Floats, most: float) -> float:
 
 
 def anneal(
-    gates: Gates, broad: Floats, natural: Floats, failures: States, random: np.random.Generator, crew: Crew
+    gates: Gates, common: Floats, natural: Floats, failures: States, random: np.random.Generator, crew: Crew
 ) -> tuple[float, States]:
-    """From failures under `broad`: P(down) under `natural` over that under `broad`, and failures under `natural`."""
+    """From failures under `common`: P(down) under `natural` over that under `common`, and failures under `natural`."""
     possible, size = natural > 0, states.count(failures)
-    start, end = (np.log(np.where(possible, odd, 0.5)) - np.log1p(-odd) for odd in (broad, natural))
-    left, log_ratio = 1.0, float(np.log1p(-natural).sum() - np.log1p(-broad).sum())
+    start, end = (np.log(np.where(possible, odd, 0.5)) - np.log1p(-odd) for odd in (common, natural))
+    left, log_ratio = 1.0, float(np.log1p(-natural).sum() - np.log1p(-common).sum())
     for level in range(1, _MOST_LEVELS + 1):
         logs = states.totals(failures, end - start)
         step = _step(logs, left) if level < _MOST_LEVELS else left

@@ -26,7 +26,7 @@ from sysmodel.compile.states import scramble
 
 _LONGEST = 1024
 _MOST_MEMBERS, _TESTED_MEMBERS = 1_000_000, 300_000
-_MOST_WORK = 2.5e9  # gate inputs evaluated
+_MOST_WORK = 2e8  # gate inputs evaluated
 _STALLED = 2e-4
 _TASK_BATCHES = 16
 _WALKS = 8  # lanes that share one set of rough probabilities
@@ -38,6 +38,7 @@ class Found:
     logs: Floats  # each cut's log probability, in falling order
     stalled: bool  # whether searching had stopped adding weight, which says nothing of many light cuts together
     kept: int = 0  # how many of them are worth testing each sample for
+    beyond: float = 0.0  # no cut that is left out has a greater log probability
 
 
 NO_CUTS = Found(states.NO_STATES, np.zeros(0), False)
@@ -222,7 +223,7 @@ def discover(gates: Gates, odd: Floats, broad: Product, key: Words, crew: Crew, 
     logs, cuts, codes, weights = _logs(odd), states.NO_STATES, np.zeros(0, np.uint64), np.zeros(0)
     done, tasks, spent, quiet, dropped = 0, 2, 0, 0, False
     reserve = crew.remaining * 0.75  # the next round takes as long as all before it
-    most_work = _MOST_WORK if wanted is None else _MOST_WORK / 25
+    most_work = _MOST_WORK if wanted is None else _MOST_WORK / 4
     while quiet < 2 and spent < most_work and not dropped and crew.remaining >= reserve:
         favour = odds.single(np.exp((weights - weights.max(initial=-1e300)) * 0.7))
         firsts = range(done * _TASK_BATCHES, (done + tasks) * _TASK_BATCHES, _TASK_BATCHES)

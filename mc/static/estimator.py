@@ -36,6 +36,7 @@ _DISAGREEMENT = 2.0  # annealing is rough: on the Aralia trees most of its estim
 class _Subject(NamedTuple):
     system: System | ModularSystem | ReducedSystem  # as it is sampled
     modes: list[str]
+    written: Circuit | None = None  # over the whole system's components, ending in the OR of the modes
 
 
 class _Cuts(NamedTuple):
@@ -63,13 +64,20 @@ def _subject(whole: System, time: float, options: Options) -> _Subject:
     circuit, names = modes_of(whole, circuit, as_if_tree(circuit, down[:, 0], up[:, 0]))
     if options.method == "crude":
         return _Subject(replace(whole, structure=circuit), names)
-    return _Subject(ModularSystem(whole, circuit), names)
+    return _Subject(ModularSystem(whole, circuit), names, circuit)
 
 
 def _ceilings(structure: Circuit | Net, down: Floats, up: Floats) -> Floats:
     if isinstance(structure, Net):
         return np.array([0.0 if structure.works(frozenset(np.flatnonzero(down > 0).tolist())) else 1.0])
     return ceilings(structure, down, up)
+
+
+def _alone(whole: System, written: Circuit, mode: int, time: float) -> float:
+    """A closer bound on one mode. Apart from the others it may be cheap to solve, as `a and not a` is."""
+    system = ModularSystem(whole, replace(written, inputs=(*written.inputs[:-1], (written.inputs[-1][mode],))))
+    down, up, _ = system.chances(time)
+    return float(ceilings(system.structure, down[:, 0], up[:, 0])[0])
 
 
 def _likeliest_cuts(whole: System, subject: _Subject, time: float, tuner: Tuner, tuned: Tuned) -> _Cuts:
@@ -88,6 +96,8 @@ def _served(tuner: Tuner, accounts: Accounts, chances: Chances, progress: Progre
         return tuner.ratios(Chances(*(own[:, chosen] for own in chances)))
 
     sampler, served = accounts.tuned.sampler, np.flatnonzero(tuner.reaches(chances))
+    if isinstance(tuner.structure, Net):  # its witnesses are not of every mode, so only a bound will do
+        served = served[[i == 0 or tuner.covers(accounts.tuned.found, chances.down[:, i]) for i in served]]
     if len(served) > 1:
         wide = replace(sampler, others=ratios(served))
         pilot = running.Run(wide, tuner.options, running.CROSS_CHECK, tuner.crew, progress)
@@ -106,7 +116,7 @@ def _disagreement(tuner: Tuner, tuned: Tuned, answer: Interval, mode: str) -> li
                 least = min(least, tuner.annealed()[0])
     if least <= _DISAGREEMENT * answer.high:
         return []
-    return [f"a second estimate, by annealing, is {least:.1e}, much of it in the mode '{mode}'"]
+    return [f"a second estimate, by annealing, is {least:.1e}, which points to the mode '{mode}'"]
 
 
 def estimate(
@@ -121,7 +131,7 @@ def estimate(
 
     `nudged` has each parameter whose elasticity is wanted. Raises crew.Stopped while tuning.
     """
-    system, names = subject = _subject(whole, times[0], options)
+    system, names, _ = subject = _subject(whole, times[0], options)
     chances = system.chances(times[0])
     if not _ceilings(system.structure, chances.down[:, 0], chances.up[:, 0]).any():
         why = notice("cannot-fail", "with its probabilities of zero, the system cannot be down")
@@ -145,7 +155,11 @@ def estimate(
     accounts.lengthen(run, at_times)
     outcomes, second = {}, _disagreement(tuner, tuned, run.answer(run.tally)[0], accounts.annealed_mode)
     for i, (index, tally) in enumerate(zip(served.tolist(), run.tallies, strict=True)):
-        limits = accounts.highest(at_times, i), _ceilings(system.structure, at_each.down[:, i], at_each.up[:, i])
+        bounds = _ceilings(system.structure, at_each.down[:, i], at_each.up[:, i])
+        for mode in accounts.unmet(tally):
+            if subject.written and bounds[mode]:
+                bounds[mode] = min(bounds[mode], _alone(whole, subject.written, mode, times[index]))
+        limits = accounts.highest(at_times, i), bounds
         outcome = running.conclude(run, tally, [*accounts.doubts(run, tally, *limits), *second])
         outcome.diagnostics["cuts"] = tuned.found.kept
         causes = cuts.causes(times[index], outcome.answer.estimate)

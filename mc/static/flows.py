@@ -2,12 +2,16 @@
 
 With -log q as each part's capacity, the likeliest cut is the minimum one. Lawler's method gives the rest in order:
 the cuts other than a known one are split by the first of its arcs that they leave uncut.
+
+A failure that holds no listed cut has parts down whose capacities c add to at least C, that of the next cut. By
+Chernoff's bound its probability is at most exp(-s C) times the product of 1 - q + q exp(s c), for any s.
 """
 
 import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +23,8 @@ from sysmodel.networks.network import PERFECT, Net
 
 _FREE, _SOURCE, _SINK = range(3)
 _MOST_CUTS, _MOST_WORK = 30_000, 6e8
+_PROOF_WORK = 5e7  # spent on listing negligible cuts, in the hope of bounding the rest
+_PROVEN = 1e-3  # a bound on the rest, over the likeliest cut's probability, at which listing ends
 _NEGLIGIBLE = (
     1e-5  # the share that cuts as likely as the next, and as many as are known or as there are parts, may have
 )
@@ -136,21 +142,33 @@ def _in_order(flow: _Flow, checkpoint: Callable[[], None]) -> Iterator[tuple[flo
             solve(terminal, inside + free[:i], [*kept, arc])
 
 
+def unlisted(listed_for: Floats, beyond: float, down: Floats) -> float:
+    """A bound on failing with no listed cut under the chances `down`, from those that the cuts were `listed_for`."""
+    if (down[listed_for == 0] > 0).any():
+        return 1.0
+    costs, chances = -np.log(listed_for[listed_for > 0]), down[listed_for > 0]
+    slopes = np.append(1 - 0.8 ** np.arange(1, 24), [1.0, 1.2, 1.5])[:, None]
+    with np.errstate(divide="ignore"):
+        logs = np.logaddexp(np.log1p(-chances), np.log(chances) + slopes * costs).sum(axis=1) + slopes[:, 0] * beyond
+    return math.exp(min(logs.min(), 0.0))
+
+
 def likeliest(net: Net, down: Floats, checkpoint: Callable[[], None]) -> Found:
     """`down` is each variable's chance of being down. One that is 1 counts as gone already, and is in no cut."""
     with np.errstate(divide="ignore"):
         flow, variables = _flow(net, -np.log(down))
     found: dict[frozenset[int], float] = {}
-    least, total, stalled = math.inf, 0.0, True
+    least, total, tried, stalled, beyond = math.inf, 0.0, 0.0, False, -math.inf
     for cost, arcs in _in_order(flow, checkpoint):
-        least = min(least, cost)
-        if math.exp(least - cost) * max(len(found), net.variables) < _NEGLIGIBLE * total:
-            break
-        if len(found) >= _MOST_CUTS or (found and flow.counts[1] > _MOST_WORK):
-            stalled = False
+        least, proven = min(least, cost), False
+        stalled = stalled or math.exp(least - cost) * max(len(found), net.variables) < _NEGLIGIBLE * total
+        if stalled and cost > tried + 0.1:
+            tried, proven = cost, unlisted(down, -cost, down) <= _PROVEN * math.exp(-least)
+        if proven or len(found) >= _MOST_CUTS or (found and flow.counts[1] > (_PROOF_WORK if stalled else _MOST_WORK)):
+            beyond = -cost
             break
         if (cut := frozenset(variables[arc] for arc in arcs)) not in found:
             found[cut], total = -cost, total + math.exp(least - cost)
     members = np.array([x for cut in found for x in sorted(cut)], np.int32)
     cuts = States(np.cumsum([0, *map(len, found)]), members)
-    return ranked(cuts, np.array(list(found.values())), stalled)
+    return replace(ranked(cuts, np.array(list(found.values())), stalled or beyond == -math.inf), beyond=beyond)

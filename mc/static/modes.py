@@ -1,5 +1,6 @@
 """A circuit's failure modes, read from its logic: the sides of the top OR, with nested ORs flattened."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from sysmodel.systems.wiring import wire
 
 MOST_MODES = 16
 _NAMED_INPUTS = 4
+_GENERATED = re.compile(r"/\d+$")  # the readers' names for gates written inside others
 
 
 class Modes(NamedTuple):
@@ -40,8 +42,8 @@ def _gate_names(system: System, circuit: Circuit) -> dict[int, str]:
     if not isinstance(system.design.events.get(system.top), Gate) or circuit.needs[-1] != 1:
         return {top: system.top}
     wired = wire(system.design)
-    named = {-signal: f"not {name}" for name, signal in reversed(wired.down.items())}
-    named |= {signal: name for name, signal in reversed(wired.down.items())}
+    given = [(name, signal) for name, signal in reversed(wired.down.items()) if not _GENERATED.search(name)]
+    named = {-signal: f"not {name}" for name, signal in given} | {signal: name for name, signal in given}
     signals: dict[int, Signal] = {top: wired.down[system.top]}
     for node in range(top, first - 1, -1):
         if node in signals and wired.wiring.is_gate(signals[node]):

@@ -1,6 +1,9 @@
 """Chooses the mixture for a circuit or a net: from its cuts, by pilot runs, and until it covers its witnesses."""
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,10 +11,11 @@ from mc.options import Options
 from mc.static import families, states
 from mc.static.annealing import anneal
 from mc.static.cuts import NO_CUTS, Found, discover, scattered
-from mc.static.flows import likeliest
+from mc.static.flows import likeliest, unlisted
 from mc.static.lanes import Gates, mode_count, of_mode, product
 from mc.static.mixture import CUTS, Mixture, MixtureSampler, Trace, log_ratios, mixture, sample, score, spread
 from mc.static.reaching import arcs_of
+from mc.static.states import States
 from mc.static.witnesses import ANY_MODE, NO_WITNESSES, Witnesses, highest_scores, witnesses_of
 from mc.statistics import running
 from mc.statistics.streams import stream_key
@@ -23,7 +27,7 @@ from sysmodel.systems.laws import Chances
 
 _COMMON = 0.05  # failures this common need no biasing
 _ROUNDS, _MOST_ROUNDS, _PILOT, _BLOCK = 3, 10, 8192, 4096
-_SEEN_ENOUGH = 50.0
+NEGLIGIBLE = 0.1  # of the error asked for
 _POPULATION = 256
 _WITNESS_BATCHES = 32  # of 64 cuts, shared among the modes
 _EXPOSED = 300.0  # a witness that scores this many times the answer is given a family
@@ -37,8 +41,7 @@ class Tuned:
     found: Found = NO_CUTS
     witnesses: Witnesses = NO_WITNESSES
     annealed: float = 0.0  # the second estimate, where there is one
-    proven: bool = True  # whether every failure is known to score within a bound
-    doubts: tuple[str, ...] = ()
+    proven: bool = True  # whether all failures that could matter are known to score within a bound
 
 
 def _effective(weights: Floats) -> Floats:
@@ -64,6 +67,7 @@ class Tuner:
             self.gates = Gates(*self.structure.arrays, down > 0.9, arcs_of(None))
         self.natural = np.where(down > 0.9, up, down)
         self._key, self._used = stream_key(self.options.seed, self.options.point, running.TUNING), 0
+        self._listed_for = np.where(down > 0.9, 1.0, down)
         self._search_key = stream_key(self.options.seed, self.options.point, running.SEARCH)
         self._random = np.random.default_rng(self._key)
 
@@ -94,22 +98,55 @@ class Tuner:
     def _failure_rate(self, measure: Floats) -> float:
         return float(self._pilot(self._only(measure), 512)[1].parts.any(axis=1).mean())
 
-    def _broad(self) -> Floats:
-        """Make every component that could help to fail the system at least so likely to, until failures are common."""
+    @cached_property
+    def _helps(self) -> Flags:
+        """(components, 2): whether each could help to fail the system in its usual condition, and when odd."""
         inputs = self.gates.inputs[self.gates.inputs < 2 * len(self.natural)]
         helps = np.zeros((len(self.natural), 2), np.bool_)
-        helps[inputs >> 1, (inputs ^ self.gates.usually_down[inputs >> 1] ^ 1) & 1] = True  # as usual, or as odd
+        helps[inputs >> 1, (inputs ^ self.gates.usually_down[inputs >> 1] ^ 1) & 1] = True
+        helps[self.natural == 0, 1] = False
+        return helps
+
+    def _first_common(self, measures: Iterable[Floats]) -> Floats:
+        """The first measure under which failures are common, or else the best."""
         best: tuple[float, Floats] = (-1.0, self.natural)
-        level = 1 / (len(self.natural) + 1)
-        while level < 1 - 0.1 / (len(self.natural) + 1):
-            raised = np.maximum(self.natural, np.where(helps[:, 0], min(level, 0.5), level))
-            lowered = np.minimum(self.natural, max(1 - level, 0.0))
-            measure: Floats = np.where(helps[:, 1] & (self.natural > 0), raised, lowered)
+        for measure in measures:
             if (rate := self._failure_rate(measure)) >= _COMMON:
                 return measure
             best = max(best, (rate, measure), key=lambda pair: pair[0])
-            level = level / (level + (1 - level) / 1.5)
         return best[1]
+
+    @cached_property
+    def _broad(self) -> Floats:
+        """Every component that could help is at least so likely to, however rare. This favours small cuts."""
+
+        def measures() -> Iterator[Floats]:
+            level = 1 / (len(self.natural) + 1)
+            while level < 1 - 0.1 / (len(self.natural) + 1):
+                raised = np.maximum(self.natural, np.where(self._helps[:, 0], min(level, 0.5), level))
+                yield np.where(self._helps[:, 1], raised, np.minimum(self.natural, 1 - level))
+                level = level / (level + (1 - level) / 1.5)
+
+        return self._first_common(measures())
+
+    @cached_property
+    def _aged(self) -> Floats:
+        """The odds of every component that could help are multiplied alike, as by time. This favours wide votes."""
+
+        def measures() -> Iterator[Floats]:
+            helps, most = self._helps[:, 1], np.maximum(self.natural, np.where(self._helps[:, 0], 0.5, 0.9))
+            measure = self.natural
+            while (rising := measure[helps & (measure < most)]).size:
+                factor = max(1.5, 0.1 / len(measure) / max(rising.max(), 1e-300))
+                raised = np.minimum(factor * measure / (1 - measure + factor * measure), most)
+                yield (measure := np.where(helps, raised, measure))
+
+        return self._first_common(measures())
+
+    @property
+    def _starts(self) -> list[Floats]:
+        """Where annealing starts from. Alike components make the two measures alike."""
+        return [self._broad, self._aged] if self.natural.max() > 2 * self.natural.min() else [self._broad]
 
     def _refitted(self, fitted: Floats, scores: Floats, trace: Trace) -> Floats:
         """One step of expectation-maximisation, trusted as far as its effective size goes."""
@@ -123,13 +160,20 @@ class Tuner:
 
     def likeliest_cuts(self, wanted: int) -> Found:
         """A short search, for a report."""
-        return discover(self.gates, self.natural, product(self._broad()), self._search_key, self.crew, wanted)
+        return discover(self.gates, self.natural, product(self._broad), self._search_key, self.crew, wanted)
 
-    def _cuts(self, broad: Floats) -> Found:
+    def _cuts(self) -> Found:
         if isinstance(net := self.structure, Net):
-            down = np.where(self.gates.usually_down, 1.0, self.natural)
-            return self.crew.run(lambda: likeliest(net, down, self.crew.checkpoint))
-        return discover(self.gates, self.natural, product(broad), self._search_key, self.crew)
+            return self.crew.run(lambda: likeliest(net, self._listed_for, self.crew.checkpoint))
+        return discover(self.gates, self.natural, product(self._broad), self._search_key, self.crew)
+
+    def covers(self, found: Found, down: Floats) -> bool:
+        """Whether a bound shows failures that hold none of a net's listed cuts to be negligible under these chances."""
+        if not (isinstance(self.structure, Net) and found.stalled and len(found.cuts.members)):
+            return False
+        with np.errstate(divide="ignore"):
+            least = math.exp(states.totals(found.cuts, np.log(down)).max() + np.log(down[self._listed_for == 1]).sum())
+        return unlisted(self._listed_for, found.beyond, down) <= NEGLIGIBLE * self.options.rel_error * least
 
     def _listed(self) -> Tuned | None:
         """Where each mode is one odd component, these are all the cuts: Karp and Luby's estimator needs no tuning."""
@@ -141,21 +185,27 @@ class Tuner:
         mix = mixture(np.array([1.0, 0.0]), self.natural, self.natural, found)
         return Tuned(self._sampler("cuts", mix), found, witnesses_of(cuts, ANY_MODE)) if len(members) else None
 
-    def annealed(self, broad: Floats | None = None) -> tuple[float, Witnesses]:
-        """An estimate by annealing, and the failures that it ends with. Each call gives a fresh one."""
-        broad = self._broad() if broad is None else broad
-        trace = self._pilot(self._only(broad), _BLOCK)[1]
-        if not len(failed := np.flatnonzero(trace.modes >= 0)):
-            return 0.0, NO_WITNESSES
-        failures = states.of_lanes(trace.odd, np.resize(failed, _POPULATION))
-        ratio, failures = anneal(self.gates, broad, self.natural, failures, self._random, self.crew)
-        return ratio * len(failed) / _BLOCK, witnesses_of(failures, ANY_MODE)
+    def _failures(self, measure: Floats) -> tuple[float, States]:
+        """The chance of failure under a measure, and a population of such failures."""
+        trace = self._pilot(self._only(measure), _BLOCK)[1]
+        failed = np.flatnonzero(trace.modes >= 0)
+        return len(failed) / _BLOCK, states.of_lanes(trace.odd, np.resize(failed, _POPULATION if len(failed) else 0))
 
-    def _witnesses(self, broad: Floats) -> Witnesses:
+    def annealed(self) -> tuple[float, Witnesses]:
+        """The greater estimate by annealing from either start, and the failures that both end with. Always fresh."""
+        greatest, witnesses = 0.0, NO_WITNESSES
+        for start in self._starts:
+            rate, failures = self._failures(start)
+            if rate:
+                ratio, failures = anneal(self.gates, start, self.natural, failures, self._random, self.crew)
+                greatest, witnesses = max(greatest, ratio * rate), witnesses + witnesses_of(failures, ANY_MODE)
+        return greatest, witnesses
+
+    def _witnesses(self) -> Witnesses:
         """Cuts of each mode in turn, however unlikely the mode seems, moved until they are typical failures."""
         if isinstance(self.structure, Net):
-            return NO_WITNESSES
-        count, measure = mode_count(self.gates), product(broad)
+            return self._moved(witnesses_of(states.joined([self._failures(start)[1] for start in self._starts]), 0))
+        count, measure = mode_count(self.gates), product(self._broad)
         batches = 4 * max(_WITNESS_BATCHES // (4 * count), 1)
 
         def of(mode: int) -> Witnesses:
@@ -179,13 +229,16 @@ class Tuner:
             return Tuned(self._sampler("crude", self._only(self.natural)))
         if listed := self._listed():
             return listed
-        broad = self._broad()
-        found, (annealed, witnesses) = self._cuts(broad), self.annealed(broad)
-        tuned = self._fitted(found, broad, witnesses + self._witnesses(broad))
-        return replace(tuned, witnesses=self._moved(tuned.witnesses), annealed=annealed)  # fresh ones, for the check
+        found = self._cuts()
+        if self.covers(found, self.chances.down[:, 0]):
+            return Tuned(self._fitted(found, NO_WITNESSES), found, witnesses_of(found.cuts, ANY_MODE))
+        annealed, witnesses = self.annealed()
+        witnesses += self._witnesses()
+        sampler = self._fitted(found, witnesses)
+        return Tuned(sampler, found, self._moved(witnesses), annealed, proven=False)  # not those that it was fitted to
 
-    def _fitted(self, found: Found, broad: Floats, witnesses: Witnesses) -> Tuned:
-        known = len(found.cuts.members) > 0
+    def _fitted(self, found: Found, witnesses: Witnesses) -> MixtureSampler:
+        known, broad = len(found.cuts.members) > 0, self._broad
         sizes, fitted = np.ones(1), broad[:, None]
         if known:
             sizes, fitted = self.crew.run(lambda: families.of_cuts(found, self.natural, self._random))
@@ -206,9 +259,6 @@ class Tuner:
                 fitted, floor = np.hstack([fitted, more]), np.hstack([floor, more / 4])
                 shares = np.insert(shares, -1, np.full(more.shape[1], 0.4 / more.shape[1]))
                 least, last = np.insert(least, -1, np.full(more.shape[1], 0.04 / more.shape[1])), done + _ROUNDS
-            unknown_seen = _effective(scores * (trace.parts[:, CUTS] == 0)) >= _SEEN_ENOUGH
-            if done >= last and (found.stalled or unknown_seen):
+            if done >= last:
                 break
-        doubt = "the search kept finding new likely cuts, and too few samples fell outside those that it knows"
-        sampler = self._sampler("cuts", mixture(shares, self.natural, np.column_stack([fitted, broad]), found))
-        return Tuned(sampler, found, witnesses, proven=False, doubts=() if found.stalled or unknown_seen else (doubt,))
+        return self._sampler("cuts", mixture(shares, self.natural, np.column_stack([fitted, broad]), found))
