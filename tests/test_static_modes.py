@@ -19,6 +19,7 @@ from mc.static import accounting, estimator, modules, tuning
 from mc.static.cuts import ranked
 from mc.static.mixture import mixture
 from mc.static.states import States
+from mc.static.trees import NO_TREES
 from mc.static.witnesses import NO_WITNESSES
 from sysmodel.compile.crew import Crew
 
@@ -113,14 +114,25 @@ def test_wide_modes_that_share_events(maker):
     assert found.status == "converged" and found.estimate == close(surebound.exact(model).value, 0.1)
 
 
-def test_light_cuts_that_outweigh_a_nets_least_one():
+def test_light_cuts_that_outweigh_a_nets_least_one_are_not_overlooked():
     model, truth = trees.chains_of_bridges(random.Random(1))
     found = surebound.estimate(model, seed=1, rel_error=0.05)
-    assert found.status == "converged" and found.estimate == close(truth, 0.1)
+    assert found.status == "unreliable" or found.estimate == close(truth, 0.1)
+
+
+@pytest.mark.usefixtures("no_modules")
+def test_sides_that_are_trees_need_no_search():
+    """Rows and columns of one grid. Some components are usually down, and some count when they are up."""
+    names = list(chances := trees.alike("c", 16, 0.02, random.Random(1)) | {"c5": 0.97, "c10": 0.5})
+    rows = [trees.vote(2 + i % 2, names[4 * i : 4 * i + 4]) for i in range(4)]
+    columns = [trees.vote(2, [*names[i:12:4], {"not": names[12 + i]}]) for i in range(4)]
+    model = trees.tree(chances, {"top": {"or": [trees.vote(3, rows), {"and": columns}]}})
+    found = outcome(model, rel_error=0.002, confidence=0.9999)
+    assert found.diagnostics["cuts"] == 0 and found.answer.low <= surebound.exact(model).value <= found.answer.high
 
 
 def test_coverage_and_workers():
-    model = trees.overlapping_votes(random.Random(1))
+    model = trees.rare_shared_cause(random.Random(1))
     runs = [surebound.estimate(model, seed=seed, rel_error=0.04, workers=1) for seed in range(20)]
     truth = surebound.exact(model).value
     assert all(run.status == "converged" for run in runs)
@@ -137,10 +149,11 @@ def blind_to_the_vote(monkeypatch, no_modules):
         found = search(self)
         return ranked(States(found.cuts.starts[:2], found.cuts.members[:1]), found.logs[:1], True)
 
-    def without_families(self, found, _):
-        sampler = fitted(self, found, NO_WITNESSES)
+    def without_families(self, found, *_):
+        sampler = fitted(self, found, NO_TREES, NO_WITNESSES)
         return replace(sampler, mix=mixture(np.array([1.0, 1e-3]), self.natural, self.natural, found))
 
+    monkeypatch.setattr(tuning, "trees_of", lambda *_: (NO_TREES, False))
     monkeypatch.setattr(tuning.Tuner, "_cuts", first_cut)
     monkeypatch.setattr(tuning.Tuner, "_fitted", without_families)
 

@@ -1,8 +1,8 @@
 """Samples components from a mixture, and weights each failure by its probability over the mixture's.
 
-The first part forces a known cut, picked by its probability, and leaves the rest as they naturally
-are. The others are product measures. A failure that holds a known cut scores at most the cuts' total
-probability over their share.
+The first part forces a known cut or tree, picked by its probability, and leaves the rest as they naturally are (Karp
+and Luby, 1983). The others are product measures. A failure that holds a known cut or tree scores at most their total
+probability over that part's share.
 """
 
 import math
@@ -29,6 +29,7 @@ from mc.static.lanes import (
     scratch_words,
 )
 from mc.static.states import NO_STATES, States
+from mc.static.trees import NO_TREES, Trees, force
 from mc.statistics import odds, streams
 from mc.statistics.odds import Odds, pick
 from mc.statistics.running import Block
@@ -47,8 +48,10 @@ class Mixture(NamedTuple):
     likelier_odd: Ints
     hazards: Floats
     cuts: States
-    favour: Odds
-    log_total: float  # of the cuts' probabilities
+    trees: Trees
+    favour: Odds  # over the cuts, then the trees
+    in_turn: bool  # whether to force each in turn instead, for witnesses
+    log_total: float  # of their probabilities
     log_usual: Floats  # (parts,): each product's density over the natural one, where nothing is odd
     log_odd: Floats  # (components, parts): what an odd component adds to that
 
@@ -61,10 +64,11 @@ def log_ratios(natural: Floats, others: Floats) -> tuple[Floats, Floats]:
     return usual.sum(axis=0), np.ascontiguousarray(odd)
 
 
-def mixture(shares: Floats, natural: Floats, products: Floats, found: Found) -> Mixture:
+def mixture(shares: Floats, natural: Floats, products: Floats, found: Found, trees: Trees = NO_TREES) -> Mixture:
     """`natural`, and each column of `products`, give each component's chance of being odd."""
-    peak, columns = found.logs.max(initial=-1e300), np.column_stack([natural, products])
-    weights, measures = np.exp(found.logs[: found.kept] - peak), [product(column) for column in columns.T]
+    logs = np.append(found.logs[: found.kept], np.log(trees.chances[trees.sides, 1]))
+    peak, columns = logs.max(initial=-1e300), np.column_stack([natural, products])
+    weights, measures = np.exp(logs - peak), [product(column) for column in columns.T]
     return Mixture(
         shares / shares.sum(),
         odds.single(shares),
@@ -72,7 +76,9 @@ def mixture(shares: Floats, natural: Floats, products: Floats, found: Found) -> 
         np.concatenate([measure.likelier_odd for measure in measures]),
         np.array([measure.hazards for measure in measures]),
         States(found.cuts.starts[: found.kept + 1], found.cuts.members),
+        trees,
         odds.single(weights),
+        False,
         float(peak + math.log(weights.sum() or 1.0)),
         *log_ratios(natural, columns),
     )
@@ -83,6 +89,7 @@ class Work(NamedTuple):
     odd: Words
     values: Words
     planes: Words
+    pending: Ints
     logs: Floats  # (LANES, parts): each part's density over the natural one
 
 
@@ -96,16 +103,21 @@ class Trace(NamedTuple):
 
 def new_work(gates: Gates, mix: Mixture) -> Work:
     sizes = (4, len(gates.usually_down), scratch_words(gates), PLANES)
-    return Work._make([*(np.zeros(size + 32, np.uint64)[16:-16] for size in sizes), np.zeros((LANES, len(mix.shares)))])
+    words = (np.zeros(size + 32, np.uint64)[16:-16] for size in sizes)
+    return Work._make([*words, np.zeros(sizes[2], np.int32), np.zeros((LANES, len(mix.shares)))])
 
 
 @inline
-def _draw_lane(mix: Mixture, work: Work, bit: np.uint64) -> None:
+def _draw_lane(gates: Gates, mix: Mixture, work: Work, path: int, bit: np.uint64) -> None:
     part = pick(mix.choice, 0, len(mix.shares), streams.uniform(work.generator))[0]
     measure = Product(mix.likelier_odd[mix.starts[part] : mix.starts[part + 1]], mix.hazards[part])
     draw(measure, work.generator, work.odd, bit)
     if part == CUTS:
-        cut = pick(mix.favour, 0, len(mix.cuts.starts) - 1, streams.uniform(work.generator))[0]
+        count, cuts = len(mix.favour.sums), len(mix.cuts.starts) - 1
+        cut = path % count if mix.in_turn else pick(mix.favour, 0, count, streams.uniform(work.generator))[0]
+        if cut >= cuts:
+            force(gates, mix.trees, cut - cuts, work.generator, work.pending, work.odd, bit)
+            return
         for at in range(mix.cuts.starts[cut], mix.cuts.starts[cut + 1]):
             work.odd[mix.cuts.members[at]] |= bit
 
@@ -125,6 +137,11 @@ def _densities(mix: Mixture, work: Work, failed: np.uint64) -> None:
         lanes = failed
         for at in range(np.uint64(mix.cuts.starts[cut]), np.uint64(mix.cuts.starts[cut + 1])):
             lanes &= work.odd[np.uint32(mix.cuts.members[at])]
+        while lanes:
+            lane, lanes = lowest_lane(lanes), lanes & (lanes - ONE)
+            work.logs[lane, CUTS] += 1
+    for side in mix.trees.sides:
+        lanes = failed & work.values[side]
         while lanes:
             lane, lanes = lowest_lane(lanes), lanes & (lanes - ONE)
             work.logs[lane, CUTS] += 1
@@ -162,7 +179,7 @@ def _sample(
                     work.odd[i] |= ONE << np.uint64(lane)
             else:
                 streams.begin(work.generator, key, first + base + lane)
-                _draw_lane(mix, work, ONE << np.uint64(lane))
+                _draw_lane(gates, mix, work, first + base + lane, ONE << np.uint64(lane))
         spare = np.uint64(LANES - count)
         lanes = failing(gates, work.odd, work.values, work.planes) << spare >> spare
         for i in range(len(work.odd) if len(trace.odd) else 0):

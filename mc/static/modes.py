@@ -22,7 +22,7 @@ class Modes(NamedTuple):
     names: list[str]
 
 
-def _sides(circuit: Circuit) -> list[int]:
+def sides_of(circuit: Circuit) -> list[int]:
     first = 2 * circuit.components
     pending, seen, sides = [first + len(circuit.needs) - 1], set(), []
     while pending:
@@ -78,7 +78,7 @@ def _names(system: System, circuit: Circuit, nodes: list[int]) -> Iterator[str]:
 
 def modes_of(system: System, circuit: Circuit, likelihoods: Floats) -> Modes:
     """In the model's order. Past `MOST_MODES`, the sides least likely by each node's `likelihoods` become one mode."""
-    sides, first = _sides(circuit), 2 * circuit.components
+    sides, first = sides_of(circuit), 2 * circuit.components
     listed = set(sides if len(sides) <= MOST_MODES else sorted(sides, key=lambda x: -likelihoods[x])[: MOST_MODES - 1])
     nodes, rest = [x for x in sides if x in listed], tuple(x for x in sides if x not in listed)
     names, inputs = list(_names(system, circuit, nodes)), [tuple(nodes)]

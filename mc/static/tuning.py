@@ -16,6 +16,7 @@ from mc.static.lanes import Gates, mode_count, of_mode, product
 from mc.static.mixture import CUTS, Mixture, MixtureSampler, Trace, log_ratios, mixture, sample, score, spread
 from mc.static.reaching import arcs_of
 from mc.static.states import States
+from mc.static.trees import NO_TREES, Trees, trees_of
 from mc.static.witnesses import ANY_MODE, NO_WITNESSES, Witnesses, highest_scores, witnesses_of
 from mc.statistics import running
 from mc.statistics.streams import stream_key
@@ -175,15 +176,13 @@ class Tuner:
             least = math.exp(states.totals(found.cuts, np.log(down)).max() + np.log(down[self._listed_for == 1]).sum())
         return unlisted(self._listed_for, found.beyond, down) <= NEGLIGIBLE * self.options.rel_error * least
 
-    def _listed(self) -> Tuned | None:
-        """Where each mode is one odd component, these are all the cuts: Karp and Luby's estimator needs no tuning."""
-        if len(self.gates.needs) != 1 or self.gates.usually_down.any() or (self.gates.inputs & 1).any():
-            return None
-        members = (self.gates.inputs >> 1)[self.natural[self.gates.inputs >> 1] > 0]
-        cuts = states.of_sizes(np.ones(len(members), np.int64), members)
-        found = Found(cuts, np.log(self.natural[members]), True, len(members))
-        mix = mixture(np.array([1.0, 0.0]), self.natural, self.natural, found)
-        return Tuned(self._sampler("cuts", mix), found, witnesses_of(cuts, ANY_MODE)) if len(members) else None
+    def _only_trees(self, trees: Trees) -> Tuned:
+        """Where every side is a tree, no failure scores more than their total, and there is nothing to tune."""
+        mix, count = mixture(np.array([1.0, 0.0]), self.natural, self.natural, NO_CUTS, trees), len(trees.sides)
+        count *= -(-_POPULATION // count)
+        trace = sample(self.gates, mix._replace(in_turn=True), (self._search_key, 0, count), odd=True)[1]
+        witnesses = witnesses_of(states.of_lanes(trace.odd, np.arange(count)), ANY_MODE)
+        return Tuned(self._sampler("cuts", mix), NO_CUTS, witnesses)
 
     def _failures(self, measure: Floats) -> tuple[float, States]:
         """The chance of failure under a measure, and a population of such failures."""
@@ -227,25 +226,28 @@ class Tuner:
     def tune(self) -> Tuned:
         if self.options.method == "crude" or self._failure_rate(self.natural) >= _COMMON:
             return Tuned(self._sampler("crude", self._only(self.natural)))
-        if listed := self._listed():
-            return listed
+        trees, complete = NO_TREES, False
+        if isinstance(self.structure, Circuit):
+            trees, complete = trees_of(self.structure, self.gates, self.chances.down[:, 0], self.chances.up[:, 0])
+        if complete and len(trees.sides):
+            return self._only_trees(trees)
         found = self._cuts()
         if self.covers(found, self.chances.down[:, 0]):
-            return Tuned(self._fitted(found, NO_WITNESSES), found, witnesses_of(found.cuts, ANY_MODE))
+            return Tuned(self._fitted(found, trees, NO_WITNESSES), found, witnesses_of(found.cuts, ANY_MODE))
         annealed, witnesses = self.annealed()
         witnesses += self._witnesses()
-        sampler = self._fitted(found, witnesses)
+        sampler = self._fitted(found, trees, witnesses)
         return Tuned(sampler, found, self._moved(witnesses), annealed, proven=False)  # not those that it was fitted to
 
-    def _fitted(self, found: Found, witnesses: Witnesses) -> MixtureSampler:
+    def _fitted(self, found: Found, trees: Trees, witnesses: Witnesses) -> MixtureSampler:
         known, broad = len(found.cuts.members) > 0, self._broad
         sizes, fitted = np.ones(1), broad[:, None]
         if known:
             sizes, fitted = self.crew.run(lambda: families.of_cuts(found, self.natural, self._random))
-        shares = np.array([0.5 * known, *(0.4 * sizes), 0.1])
+        shares = np.array([0.5 * (known or len(trees.sides) > 0), *(0.4 * sizes), 0.1])
         least, floor, last = shares * 0.4, fitted / 2 if known else self.natural[:, None] / 2, _ROUNDS
         for done in range(1, _MOST_ROUNDS + 1):
-            mix = mixture(shares, self.natural, np.column_stack([fitted, broad]), found)
+            mix = mixture(shares, self.natural, np.column_stack([fitted, broad]), found, trees)
             scores, trace = self._pilot(mix, _PILOT * (1 if last == _ROUNDS >= done and found.stalled else 4))
             own, limit = score(self.gates, mix, witnesses.states), _EXPOSED * scores.mean()
             if scores.any():
@@ -261,4 +263,4 @@ class Tuner:
                 least, last = np.insert(least, -1, np.full(more.shape[1], 0.04 / more.shape[1])), done + _ROUNDS
             if done >= last:
                 break
-        return self._sampler("cuts", mixture(shares, self.natural, np.column_stack([fitted, broad]), found))
+        return self._sampler("cuts", mixture(shares, self.natural, np.column_stack([fitted, broad]), found, trees))
