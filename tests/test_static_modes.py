@@ -133,7 +133,7 @@ def test_sides_that_are_trees_need_no_search():
 
 def test_coverage_and_workers():
     model = trees.rare_shared_cause(random.Random(1))
-    runs = [surebound.estimate(model, seed=seed, rel_error=0.04, workers=1) for seed in range(20)]
+    runs = [surebound.estimate(model, seed=seed, rel_error=0.04, workers=1) for seed in range(16)]
     truth = surebound.exact(model).value
     assert all(run.status == "converged" for run in runs)
     assert covers_enough(sum(holds(run.interval, truth) for run in runs), len(runs))

@@ -15,7 +15,7 @@ from mc.statistics import summary
 from mc.statistics.running import Run
 from mc.statistics.summary import Interval
 from mc.statistics.tally import Tally, unseen
-from sysmodel.compile.kernel import Flags, Floats, Longs
+from sysmodel.compile.kernel import Flags, Floats, Ints
 
 _MOST_SAMPLES = 2**22  # that a run is lengthened to for its witnesses' sake
 _SERVED_SCORE, _SERVED_GROWTH = 30.0, 3.0
@@ -29,9 +29,8 @@ class Accounts:
     names: Sequence[str]
 
     @cached_property
-    def _scored(self) -> tuple[Floats, Longs]:
-        scores, modes = score(self.tuned.sampler.gates, self.tuned.sampler.mix, self.tuned.witnesses.states)
-        return scores, modes.astype(np.int64)
+    def _scored(self) -> tuple[Floats, Ints]:
+        return score(self.tuned.sampler.gates, self.tuned.sampler.mix, self.tuned.witnesses.states)
 
     @property
     def annealed_mode(self) -> str:
@@ -42,7 +41,7 @@ class Accounts:
     def _scores(self, ratios: tuple[Floats, Floats], time: int) -> Floats:
         logs = ratios[0][time] + states.totals(self.tuned.witnesses.states, ratios[1][:, time])
         with np.errstate(over="ignore"):
-            return self._scored[0] * np.exp(logs.clip(max=700))
+            return np.asarray(self._scored[0] * np.exp(logs.clip(max=700)))
 
     def highest(self, ratios: tuple[Floats, Floats], time: int) -> Floats:
         """What a failure of each mode is known to be able to score."""

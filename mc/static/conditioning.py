@@ -96,6 +96,7 @@ def as_if_tree(circuit: Circuit, down: Floats, up: Floats) -> Floats:
     """The probability of each of a circuit's nodes, as if nothing were shared."""
     size, gates = circuit.components, range(circuit.components, circuit.components + len(circuit.needs))
     inputs = [[x if x < 2 * size else 2 * (x - size) for x in own] for own in circuit.inputs]
-    rows = [[]] * size + inputs, [[gate] for gate in gates], [[]] * len(gates), [[2 * gate] for gate in gates]
+    none: list[list[int]] = [[]]
+    rows = none * size + inputs, [[gate] for gate in gates], none * len(gates), [[2 * gate] for gate in gates]
     plan = Plan(np.array([0] * size + list(circuit.needs), np.int32), *map(ragged, rows))
     return np.append(np.column_stack([down, up]), solve(plan, down, up)[:, 0])

@@ -30,7 +30,7 @@ from sysmodel.systems.system import System
 
 _LAST_LOOK = 2**20
 _SHOWN_CUTS = 10
-_DISAGREEMENT = 2.0  # annealing is rough: on the Aralia trees most of its estimates are within this factor
+_DISAGREEMENT = 2.0  # annealing is rough: on the Aralia trees tried it was within 15%, but it has a long tail
 
 
 class _Subject(NamedTuple):

@@ -16,7 +16,8 @@ _PRIOR = 5  # examples' worth of the overall frequencies that each family is giv
 
 
 def _frequencies(examples: States, weights: Floats, components: int) -> Floats:
-    return np.bincount(examples.members, np.repeat(weights / weights.sum(), np.diff(examples.starts)), components) * 1.0
+    each = np.repeat(weights / weights.sum(), np.diff(examples.starts))
+    return np.bincount(examples.members, each, components).astype(float)
 
 
 def fit(examples: States, components: int, count: int) -> tuple[Floats, Floats]:

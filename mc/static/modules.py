@@ -40,7 +40,8 @@ class _Graph:
 
     def modules(self) -> dict[int, bool]:
         """Whether each node is a module, each after its inputs: all visits below it fall within its own first visit."""
-        entered, last, span, found = {self.top: 0}, {self.top: 0}, {}, {}
+        entered, last, found = {self.top: 0}, {self.top: 0}, {}
+        span: dict[int, tuple[int, int]] = {}
         left, path, clock = {}, [(self.top, iter(self.inputs[self.top]))], 0
         while path:
             clock += 1

@@ -14,7 +14,7 @@ from mc.static.annealing import moved
 from mc.static.lanes import Gates, of_mode
 from mc.static.states import States
 from sysmodel.compile.crew import Crew
-from sysmodel.compile.kernel import Floats, Longs
+from sysmodel.compile.kernel import Floats, Ints, Longs
 
 ANY_MODE = -1
 _OUTLIERS = 2  # any fitted proposal has a few stray states that score high and weigh nothing
@@ -49,7 +49,7 @@ def witnesses_of(found: States, mode: int) -> Witnesses:
     return Witnesses(found, np.full(states.count(found), mode))
 
 
-def highest_scores(scores: Floats, modes: Longs, mode_count: int) -> Floats:
+def highest_scores(scores: Floats, modes: Ints, mode_count: int) -> Floats:
     """For each mode, its witnesses' highest score but for the outliers; 0 if it has none."""
     ranked = (np.sort(scores[modes == mode])[::-1] for mode in range(mode_count))
     return np.array([own[min(_OUTLIERS, len(own) // 16)] if len(own) else 0.0 for own in ranked])
