@@ -163,13 +163,14 @@ def _interval(found: "summary.Interval") -> Interval:
 def entry_of(case: Case, options: Options, outcome: "Outcome", seconds: float) -> Estimate:
     lower, upper = map(_interval, outcome.bounds) if outcome.bounds else (None, None)
     high = math.inf if case.measure not in PROBABILITIES and outcome.rel_error == math.inf else outcome.answer.high
+    known = outcome.rel_error < math.inf or outcome.diagnostics.get("impossible", False)
     return Estimate(
         measure=case.measure,
         time=case.time,
         parameters=case.parameters,
         method=outcome.method,
         seconds=seconds,
-        estimate=outcome.answer.estimate,
+        estimate=outcome.answer.estimate if known else math.nan,
         interval=(outcome.answer.low, high),
         confidence=options.confidence,
         rel_error=outcome.rel_error if math.isfinite(outcome.rel_error) else None,

@@ -89,7 +89,7 @@ class Target:
     def of(value: float, entry: "Estimate | Bounds | Exact") -> "Target":
         _, low, high = ends_of(entry)
         met, missed = (low >= value, high < value) if entry.measure == MTTF else (high <= value, low > value)
-        open_ = met == missed or getattr(entry, "status", "") == "unreliable"
+        open_ = met == missed or (isinstance(entry, Estimate) and entry.status in ("unreliable", "interrupted"))
         return Target(value, "undecided" if open_ else "yes" if met else "no")
 
 
@@ -104,6 +104,8 @@ class Entry(Readable):
 
 @dataclass(frozen=True)
 class Estimate(Entry):
+    """`estimate` is NaN where there is none. `modes` has each failure mode's part of it."""
+
     estimate: float
     interval: tuple[float, float]
     confidence: float

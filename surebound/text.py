@@ -23,7 +23,7 @@ from surebound.results import (
 )
 from surebound.studies.text import findings
 from sysmodel.delays import KINDS
-from sysmodel.measures import PERFORMANCE
+from sysmodel.measures import MTTF, PERFORMANCE
 
 _LONGEST_POLYNOMIAL, _MOST_POINTS = 2000, 60
 _SURVIVES = {True: "yes, proved", False: "NO", None: "undecided"}
@@ -37,6 +37,10 @@ _STATUS = {
 
 def _with_interval(found: Interval) -> str:
     return f"{point(found.estimate, *found.interval)}  ({span(*found.interval)})"
+
+
+def _mode(part: Interval) -> str:
+    return _with_interval(part) if part.estimate else f"no hit  (at most {figure(part.interval[1], 2, +1)})"
 
 
 def _settings(parameters: Mapping[str, Any]) -> str:
@@ -124,7 +128,7 @@ def _(entry: Estimate) -> dict[str, str]:
     if entry.elasticities or entry.measure == PERFORMANCE:
         return {}
     return {
-        "estimate": point(entry.estimate, *entry.interval) if entry.estimate else "-",
+        "estimate": point(entry.estimate, *entry.interval) if entry.estimate > 0 else "-",
         f"{100 * entry.confidence:g}% interval": span(*entry.interval),
         "paths": f"{entry.replications:,}",
         "status": entry.status,
@@ -149,7 +153,11 @@ def _(entry: Estimate) -> str:
     if found.get("hits"):
         weights = f"{found['hits']:,} hits, effective size {found['effective_sample_size']:,.0f}"
         rows.append(("diagnostics", f"{weights}, largest share {100 * found['largest_share']:.2g}%"))
-    rows += shares("causes", [(percent(share), name) for name, share in entry.causes.items()])
+    if len(entry.modes) > 1:
+        label = "first to fail" if entry.measure == MTTF else "modes"
+        rows += shares(label, [(_mode(part), name) for name, part in entry.modes.items()])
+    if len(entry.modes) < 2 or "cuts" in found:
+        rows += shares("causes", [(percent(share), name) for name, share in entry.causes.items()])
     statistics = table([(name, _with_interval(value)) for name, value in entry.statistics.items()], "")
     rows += [
         ("" if i else "averages" if entry.measure == PERFORMANCE else "given failure", line)

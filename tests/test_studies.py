@@ -77,7 +77,7 @@ def test_columns_agree_with_single_solves(tmp_path):
     assert [entry.value for entry in study] == close(singles, 1e-12) and study[5].time == 50
 
 
-def test_a_learned_proposal_serves_its_neighbours(write, tmp_path):
+def test_a_sweep_of_a_large_model(write, tmp_path):
     study = surebound.sweep(
         write("m.ast", TRIADS), vary={"BASE": [2e-5, 3e-5]}, seed=1, rel_error=0.03, out=tmp_path / "s"
     )

@@ -55,9 +55,9 @@ def test_a_model_too_large_to_explore(write, hidden):
     assert result.status == "converged" and result.estimate == close(triads(hidden), 0.015)
 
 
-def test_learning_covers_and_ignores_the_workers(write):
+def test_projection_covers_and_ignores_the_workers(write):
     model, truth = surebound.load(write("m.ast", TRIADS)), triads()
-    runs = [surebound.estimate(model, method="learned", rel_error=0.05, seed=seed) for seed in range(25)]
+    runs = [surebound.estimate(model, method="projected", rel_error=0.05, seed=seed) for seed in range(25)]
     assert covers_enough(sum(holds(run.interval, truth) for run in runs), len(runs))
     assert surebound.estimate(model, method="learned", rel_error=0.05, seed=0, workers=1).interval == runs[0].interval
 
@@ -172,12 +172,12 @@ def test_long_likely_paths_beyond_the_graph_leave_no_hidden_tail(write, measure)
         assert holds(found.interval, value)
 
 
-@pytest.mark.parametrize(("measure", "method"), [("reward", "plain"), ("accumulated-reward", "natural")])
-def test_ordinary_behaviour_of_a_model_too_large_to_explore(write, measure, method):
+@pytest.mark.parametrize("measure", ["reward", "accumulated-reward"])
+def test_ordinary_behaviour_of_a_model_too_large_to_explore(write, measure):
     text = "ctmc module q0 x0 : [0..40]; [] x0 < 40 -> 1 : (x0' = x0 + 1); [] x0 > 0 -> x0 : (x0' = x0 - 1); endmodule"
     text += "".join(f" module q{i} = q0 [x0 = x{i}] endmodule" for i in range(1, 16))
     options = {"measure": measure, "reward": "+".join(f"x{i}" for i in range(16)), "time": 3, "rel_error": 0.03}
     model, waiting = surebound.load(write("m.prism", text)), -math.expm1(-3)
     one, many = (surebound.estimate(model, seed=1, workers=n, confidence=0.999, **options) for n in (1, 3))
-    assert (one.method, one.status, one.interval) == (method, "converged", many.interval)
+    assert (one.method, one.status, one.interval) == ("crude", "converged", many.interval)
     assert holds(one.interval, 16 * (waiting if measure == "reward" else 3 - waiting))

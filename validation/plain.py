@@ -18,6 +18,7 @@ _RUNS, _FEWEST_RUNS = 4000, 100
 _EFFORT, _STRUCTURE_EFFORT = 600_000, 300_000
 _POWERS = [0.75**i for i in range(24)]
 _COMMON = 0.05
+_TELLING_RUNS, _TELLING_WIDTH = 5, 0.5
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def _judged(stress: tuple[float, float], claim: Claim, runs: int, failures: int,
         max(claim.low - share - pruned / runs, share - claim.high, 0.0)
         / (max(share * (1 - share), 1 / runs) / runs) ** 0.5
     )
-    return PlainCheck(
-        *stress, runs, failures, claim.engine, (claim.low, claim.high), gap, "disagree" if conflict else "agree"
-    )
+    # Where all but a few runs fail, or the claim is wide, a model that fails far more or less readily would pass too.
+    telling = min(failures, runs - failures - pruned) >= _TELLING_RUNS and high - low < _TELLING_WIDTH
+    verdict = "disagree" if conflict else "agree" if telling else "inconclusive"
+    return PlainCheck(*stress, runs, failures, claim.engine, (claim.low, claim.high), gap, verdict)

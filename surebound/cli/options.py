@@ -154,7 +154,7 @@ OPTIONS = READING | {
         None,
     ),
     "method": (
-        Annotated[str, Option(metavar="M", help="auto, guided, learned, fixed-bias, importance or crude.")],
+        Annotated[str, Option(metavar="M", help="auto, projected, fixed-bias, importance or crude.")],
         "auto",
     ),
     "bias": (

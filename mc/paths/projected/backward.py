@@ -14,13 +14,15 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, reve
 from scipy.sparse.linalg import splu
 
 from mc.paths.projected.chains import FIRST_NODE, START, TARGET, Chain
-from sysmodel.compile.kernel import Flags, Floats, Longs
+from sysmodel.compile.kernel import Flags, Floats, Longs, kernel
 from sysmodel.rules import VANISHING
 
 _BINS, _GROWTH = 8, 4.0  # so many equal bins of time, for each such factor in the time left
 _AT_ONCE = 1e4  # the rate of an immediate step, over the fastest other rate
 _ROUNDING = 1 + 1e-14  # keeps the diagonal dominant
 _SOLVING = 2e8  # entries of the factors to pass over, at most, in one solution
+ELIMINATION = 1e9  # the most multiplications in a factorisation
+_SWEEPS, _SETTLED, _FAINT = 16, 0.01, 1e-100
 _STIFFEST = 1e10  # the longest time, in holding times of the fastest state, that rounding lets a solution reach
 _MIXED = 1e-3
 
@@ -40,6 +42,11 @@ class Network(NamedTuple):
     @property
     def exits(self) -> Floats:
         return np.bincount(self.sources, self.rates, self.size).astype(np.float64)
+
+    @property
+    def pace(self) -> float:
+        """The exit rate of one of the slower nodes."""
+        return float(np.quantile(self.exits[self.sources], 0.1)) if len(self.rates) else 0.0
 
     @property
     def links(self) -> Any:
@@ -88,11 +95,46 @@ def ordering(net: Network) -> tuple[Longs, float]:
     return places, float((widths**2).sum())
 
 
+@kernel
+def _gauss_seidel(starts: Longs, columns: Longs, entries: Floats, given: Floats, values: Floats) -> None:
+    """Sweeps each way in turn, until no value moves by much of itself."""
+    for sweep in range(_SWEEPS):
+        settled = True
+        for i in range(len(values)):
+            row = i if sweep & 1 else len(values) - 1 - i
+            total, diagonal = given[row], 1.0
+            for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                if columns[at] == row:
+                    diagonal = entries[at]
+                else:
+                    total -= entries[at] * values[np.uint64(columns[at])]
+            total /= diagonal
+            settled &= abs(total - values[row]) <= _SETTLED * total + _FAINT
+            values[row] = total
+        if settled:
+            return
+
+
+class _Sweeps:
+    """In place of a factorisation, for a chain of many dimensions that takes few steps in a bin."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._arrays = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        self.nnz = matrix.nnz * _SWEEPS // 4
+
+    def solve(self, given: Floats) -> Floats:
+        sides = np.ascontiguousarray(given.T)
+        found = sides.copy()
+        for side, values in zip(sides, found, strict=True):
+            _gauss_seidel(*self._arrays, side, values)
+        return found.T
+
+
 class _Stepper:
     """Works on vectors in the order of `places`."""
 
     def __init__(self, net: Network) -> None:
-        self.net, self.places = net, ordering(net)[0]
+        self.net, (self.places, self._work), self._pace = net, ordering(net), net.pace
         self._rows, self._columns = (np.append(self.places[ends], self.places) for ends in (net.sources, net.targets))
 
     def placed(self, values: Floats) -> Floats:
@@ -103,6 +145,8 @@ class _Stepper:
     def factorised(self, length: float, paces: Floats | None = None) -> Any:
         net = self.net if paces is None else self.net._replace(rates=self.net.rates * paces[self.net.rules])
         entries = np.append(-net.rates, net.exits * _ROUNDING + 1 / length) * length
+        if self._work > ELIMINATION or (self._work > ELIMINATION / 30 and length * self._pace < 1):
+            return _Sweeps(csr_array((entries, (self._rows, self._columns)), shape=(net.size, net.size)))
         matrix = csc_array((entries, (self._rows, self._columns)), shape=(net.size, net.size))
         return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.0)
 

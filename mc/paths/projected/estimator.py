@@ -36,9 +36,16 @@ _PROBE_STEPS, _PROBING = 100_000, 500_000  # in one of them, and in all
 _COMMON, _FAIRLY_COMMON = 0.3, 0.02
 _EVEN_SHARE, _ROUGH_SHARE = 0.1, 0.5  # of the paths, spread evenly over the strata
 _CENSUSES, _CENSUS_PATHS, _CENSUS_CELLS = 12, 512, 2**23
+_CENSUS_STEPS = 500_000
 _STEADY = 1.3  # a chain whose answer moves by less than this factor needs no further census
+_ROUGH_MARGIN = 1e6
 _TOO_RARE_TO_SPLIT = 100.0  # the bias past which even the splitting run forces a step
 _CHECKING = 0.2  # of the time allowed, at most
+
+
+def _ceiling(guide: Guide) -> float:
+    """The most that a path scores: the top of the window, with a wide margin where the chain may be wrong."""
+    return WINDOW * guide.worth * (1.0 if guide.faithful else _ROUGH_MARGIN)
 
 
 class Stratified(NamedTuple):
@@ -122,14 +129,16 @@ class Estimator:
         )
         name = "projected" if steered else "lifetimes" if guides[0].part is LIFETIME else "crude"
         sampler = new_sampler(name, self.prepared, guides, question, times)
-        even = np.array([_EVEN_SHARE if own.faithful else _ROUGH_SHARE for own in guides]) / len(guides)
+        whole = sum(own.worth for own in guides)
+        known = [own.faithful or bool(own.candidate and _ceiling(own) < whole) for own in guides]
+        even = np.where(known, _EVEN_SHARE, _ROUGH_SHARE) / len(guides)
         shares = np.ones(len(guides)) if sizes is None or not sizes.any() else sizes / sizes.sum() + even
         shares /= shares.sum()
         averaged = (sampler.strata.scored == OVER_TIME) & (question.scored == AT_HORIZON)
         units = self._unit / np.where(averaged, question.horizon - question.opens, 1.0)
         ceilings = np.zeros(sampler.causes)
         for own, share, cause in zip(guides, shares, sampler.strata.causes, strict=True):
-            most = WINDOW * own.worth if own.faithful else 1.0 if self._failures and not own.candidate else math.inf
+            most = _ceiling(own) if own.candidate else 1.0 if self._failures else math.inf
             ceilings[slice(None) if own.part is ANY_STOP else own.part.cause if self._failures else cause] = (
                 most * self._unit / share
             )
@@ -144,7 +153,9 @@ class Estimator:
             if not moving or crew.remaining < reserve:
                 break
             subject.progress("tuning", done, _CENSUSES)
-            sampler = self._stratified([guides[i] for i in moving], question, None).sampler
+            sampler = self._stratified([guides[i] for i in moving], question, None).sampler.planning(
+                effort=_CENSUS_STEPS
+            )
             if len(sampler.importance.keys) * sampler.projections.examples.shape[1] > _CENSUS_CELLS:
                 break
             size, crew.work = _CENSUS_PATHS * min(len(moving), 8) // 2, self.prepared.program

@@ -9,15 +9,16 @@ lumping. It shapes the importance function alone, and never the paths.
 import contextlib
 import math
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mc.paths.projected.layout import CLOCK, Prepared
 from sysmodel import expressions as ex
-from sysmodel.compile.kernel import Floats, Ints, Longs, Words
+from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, Words
 from sysmodel.errors import ModelError
 from sysmodel.expressions import Expr, Kind
 from sysmodel.interpreter import Evaluator
@@ -29,6 +30,7 @@ _COMMUTATIVE = {"add", "mul", "and", "or", "min", "max", "eq"}
 _ROUNDS = 2
 _UNIT_SLOTS = 8  # a rule that touches more family members than this does not tie them into a unit
 _WEIGHT_RATIO = 1.5
+_MANY, _FEW_VALUES = 8, 16
 _REPAIR = 10.0  # a later rule that is so many times as fast as the faults is taken to undo them
 
 
@@ -220,6 +222,27 @@ class Families:
             colours = mixed(colours + summed(mixed(role_words + rules[touching]), touched, len(colours)))
         rules = mixed(rules + _binned(self._log_steps, rules, np.full(len(rules), _WEIGHT_RATIO)))
         return Colouring(colours, rules, _units(colours, touching, touched), touching, touched, role_words)
+
+    @cached_property
+    def fallible(self) -> Flags:
+        """The slots that a first fault can change, but for counts, which have many values or many rules."""
+        prepared = self._prepared
+        firsts = np.flatnonzero(self._first & (prepared.kinds <= CLOCK))
+        writers = np.bincount(
+            [slot for rule in firsts for slot in prepared.writes[rule]], minlength=prepared.model.width
+        )
+        few = [variable.high - variable.low < _FEW_VALUES for variable, _ in prepared.source.elements()]
+        found: Flags = (writers > 0) & (writers < _MANY) & np.pad(few, (0, len(writers) - len(few)))
+        return found
+
+    @cached_property
+    def stresses(self) -> list[int]:
+        """The fallible slots that the rates of many rules depend on, the most widely read first."""
+        prepared = self._prepared
+        timed = (rule for rule, kind in zip(prepared.model.rules, prepared.kinds, strict=True) if kind <= CLOCK)
+        readers = Counter(slot for rule in timed for slot in prepared.terms.reads_of([rule.guard, rule.rate]))
+        ranked = (slot for slot, count in readers.most_common() if count >= max(_MANY, len(prepared.kinds) / 8))
+        return [slot for slot in ranked if self.fallible[slot]]
 
     def step_chances(self, mission: float) -> Floats:
         """For each slot, a rough chance of its being changed: its rate of faults, times the mission or a repair."""

@@ -1,12 +1,14 @@
 """A projection of last resort on one number: how near a condition is to holding, by its formula alone.
 
 The number is the probability that the condition comes true if its parts are independent and each takes its own steps
-at a rough chance: an OR adds, an AND multiplies, and a vote that lacks d inputs is about (e * their sum / d)^d. This is
+at a rough chance: an OR adds, an AND multiplies, and a vote that lacks d inputs is about (e * their sum / d)^d. A
+variable that no rule can change at the start is as near as the guards of those that do. This is
 the compositional importance of Budde, D'Argenio and Monti (2017), weighted by rates. It only sorts states into nodes,
 whose worth then comes from their chain.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,13 +23,14 @@ from sysmodel.errors import ModelError
 from sysmodel.expressions import Expr, Kind, Variable
 from sysmodel.interpreter import Evaluator
 from sysmodel.rules import Assignment, Rule, RuleModel, Timing
-from sysmodel.terms import Terms, operands
+from sysmodel.terms import Terms, operands, written
 
 LIKELIEST_STEP = 0.3
 _BIN = 0.8  # in the log of the number
 _UNDONE = 1e-6  # the chance of getting back what held at the start
 _REAL_STEPS = 16  # from the start to the threshold of a real number
 _ENUMERATED = 8  # a variable with no more values than this has no order
+_REGRESSIONS, _MOST_WRITERS = 1, 64
 _READING = Variable("gauge", -(2**30), 2**30, 0)
 _CERTAIN, _NOTHING = ex.const(1.0), ex.const(0.0)
 
@@ -51,14 +54,30 @@ class _Nearness:
     def __init__(self, source: RuleModel, chances: Floats) -> None:
         self._chances, self._terms = chances, Terms(source.width)
         self._at_start = Evaluator(source.parameters, source.starts[0].state)
-        self._known: dict[tuple[Expr, bool], Expr] = {}
+        self._known: dict[tuple[Expr, bool, int], Expr] = {}
+        self._depth, self._writers = 0, defaultdict[int, list[Expr]](list)
+        for rule in source.rules:
+            for slot in written(rule, source.width):
+                self._writers[slot].append(rule.guard)
 
     def of(self, x: Expr, wanted: bool = True) -> Expr:
         """The rough chance that `x` comes to have the wanted value."""
         x = self._terms.shared(x)
-        if (x, wanted) not in self._known:
-            self._known[x, wanted] = self._work_out(x, wanted)
-        return self._known[x, wanted]
+        if (key := (x, wanted, self._depth)) not in self._known:
+            self._known[key] = self._work_out(x, wanted)
+        return self._known[key]
+
+    def _enabling(self, x: Expr) -> Expr:
+        """How near some rule is to changing the one slot that `x` reads, if none can at the start."""
+        read = self._terms.reads(x)
+        guards = self._writers[min(read)] if len(read) == 1 and self._depth < _REGRESSIONS else []
+        if not 0 < len(guards) <= _MOST_WRITERS or any(guard.hooked or self._at_start(guard) for guard in guards):
+            return _CERTAIN
+        self._depth += 1
+        try:
+            return self.of(ex.any_of(guards))
+        finally:
+            self._depth -= 1
 
     def _work_out(self, x: Expr, wanted: bool) -> Expr:
         if not x.stateful:
@@ -74,7 +93,11 @@ class _Nearness:
         holds = x if wanted else ex.logical_not(x)
         if x.op in ("lt", "le"):
             less, more = x.args if wanted else x.args[::-1]
-            return ex.choice(holds, _CERTAIN, self._comparison(less, more, (x.op == "lt") == wanted, holds))
+            return ex.choice(
+                holds,
+                _CERTAIN,
+                ex.multiply(self._comparison(less, more, (x.op == "lt") == wanted, holds), self._enabling(x)),
+            )
         if (
             x.op == "eq"
             and wanted
@@ -82,7 +105,9 @@ class _Nearness:
             and x.args[0].kind is Kind.INT
         ):
             return ex.function("pow", ex.const(self._step_chance(holds)), ex.absolute(ex.subtract(*x.args)))
-        return ex.choice(holds, _CERTAIN, ex.const(_UNDONE if self._at_start(holds) else self._step_chance(holds)))
+        if self._at_start(holds):
+            return ex.choice(holds, _CERTAIN, ex.const(_UNDONE))
+        return ex.choice(holds, _CERTAIN, ex.multiply(ex.const(self._step_chance(holds)), self._enabling(x)))
 
     def _step_chance(self, x: Expr) -> float:
         return min(float(self._chances[list(self._terms.reads(x))].sum()), LIKELIEST_STEP)

@@ -14,7 +14,8 @@ import numpy as np
 
 from mc.paths.projected import backward
 from mc.paths.projected.backward import Mixing, Network
-from mc.paths.projected.chains import FIRST_NODE, START, TARGET, Chain, Effort, explore
+from mc.paths.projected.chains import FIRST_NODE, START, TARGET, Chain
+from mc.paths.projected.exploring import Effort, explore
 from mc.paths.projected.families import Families
 from mc.paths.projected.gauges import gauges
 from mc.paths.projected.layout import COSTS, NONE, Part, Prepared
@@ -29,11 +30,11 @@ ON_STOPPING, AT_HORIZON, OVER_TIME = range(3)
 _FINEST_NODES, _NODES, _FEWEST_NODES = 1_500, 30_000, 400  # the second is shared among the parts
 _WORK = 3e7  # rules fired at one level, shared among the parts
 _INTERPRETED_WORK = 5e4
-_STRICT_SAMPLES, _LOOSE_SAMPLES, _MOST_SAMPLES = 3, 8, 100  # the last is for a chain of one dimension
-_ELIMINATION = 1e9  # multiplications
+_STRICT_SAMPLES, _LOOSE_SAMPLES, _COUNTED_SAMPLES = 3, 8, 48
+_BRIEF = 2000.0  # steps by the horizon, for a chain to be solved by sweeps
 _ENOUGH = 0.3  # the frontier may weigh this much of what a part is worth
 # After a chain with this share of its nodes on the frontier, the next must have this share of its families at most.
-_OPEN_ENDED, _FEWER = 0.25, 0.7
+_OPEN_ENDED, _FEWER = 0.25, 0.75
 _FINEST_BIN = 1e-4  # of the horizon, where the payoff is not a state at one moment
 
 
@@ -94,7 +95,9 @@ class Projector:
         nodes = max(_NODES // len(self.parts), _FEWEST_NODES)
         work = int(_INTERPRETED_WORK if prepared.program.interpreted else _WORK / math.sqrt(len(self.parts)))
         for number, level in enumerate(listed if part.payoff != COSTS else ()):
-            size = min(nodes, _FINEST_NODES) if level.strict and number == 0 else nodes
+            size = (
+                min(nodes, _FINEST_NODES) if level.strict and number == 0 else _FINEST_NODES if level.counted else nodes
+            )
             _, firsts, inverse = np.unique(level.projection.colours, return_index=True, return_inverse=True)
             partition = (
                 size,
@@ -102,14 +105,13 @@ class Projector:
                 level.projection.quanta.tobytes(),
             )
             families = len(firsts) - (level.projection.colours == 0).any()
-            if partition not in tried and families < hopeless:
+            if level.counted or (partition not in tried and families < hopeless):
                 tried.add(partition)
                 if level.projection.gauge[0] != NONE and prepared.gauge is None:
                     chances = self._families.step_chances(self._mission)
                     prepared.gauge = Program(gauges(prepared.model, prepared.conditions, chances))
-                samples = _STRICT_SAMPLES if level.strict else _LOOSE_SAMPLES if families > 1 else _MOST_SAMPLES
-                effort = Effort(size if families > 1 or level.strict else min(size, _FINEST_NODES), samples, work)
-                chain = explore(prepared, part, level.projection, self._mission, mortal, effort)
+                samples = _STRICT_SAMPLES if level.strict else _COUNTED_SAMPLES if level.counted else _LOOSE_SAMPLES
+                chain = explore(prepared, part, level.projection, self._mission, mortal, Effort(size, samples, work))
                 self._crew.checkpoint()
                 yield Candidate(level, chain)
                 if chain.frontier.mean() > _OPEN_ENDED and (size == nodes or not chain.even):
@@ -156,13 +158,14 @@ class Projector:
         values = backward.solve(net, np.vstack(finals), np.vstack(runnings), left, paces, depth, self._crew.checkpoint)
         return np.split(values[::-1], np.cumsum([len(own) for own in finals])[:-1], axis=1)
 
-    def _worth_solving(self, candidate: Candidate) -> bool:
-        if not (candidate.faithful or candidate.chain.depth):  # it shows no way to a payoff, and proves nothing
-            return False
-        return self._solvable(candidate)
+    def _factorable(self, candidate: Candidate) -> bool:
+        return backward.ordering(candidate.network(1.0))[1] <= backward.ELIMINATION / max(len(self.parts) / 4, 1)
 
-    def _solvable(self, candidate: Candidate) -> bool:
-        return backward.ordering(candidate.network(1.0))[1] <= _ELIMINATION / len(self.parts)
+    def _worth_solving(self, candidate: Candidate, horizon: float) -> bool:
+        """A chain that shows no way to a payoff is of use only as proof that there is none, or none that matters."""
+        proving = candidate.faithful and (candidate.complete or len(self.parts) > 1)
+        solvable = self._factorable(candidate) or candidate.network(1.0).pace * horizon < _BRIEF
+        return solvable and (candidate.chain.depth > 0 or proving)
 
     def guides(self, question: Question) -> list[Guide]:
         left, waiting, number = self.times_left(question), self._needed(), 0
@@ -170,7 +173,7 @@ class Projector:
         known = np.zeros(len(guides))
         while candidates := {i: own for i in waiting if (own := self.candidate(i, number))}:
             waiting, number = list(candidates), number + 1
-            candidates = {i: own for i, own in candidates.items() if self._worth_solving(own)}
+            candidates = {i: own for i, own in candidates.items() if self._worth_solving(own, question.horizon)}
             solved = self._solved(list(candidates.values()), question, left) if candidates else []
             known[list(candidates)] = [values[0, START, 0] for values in solved]
             for (i, candidate), values in zip(candidates.items(), solved, strict=True):
@@ -197,6 +200,6 @@ class Projector:
     def mixing(self, guides: Sequence[Guide] | None = None) -> list[Mixing]:
         """How each part settles with each class of rules at its slowest rate, by its finest chain or its guide's."""
         found = [own.candidate for own in guides] if guides else [self.candidate(i, 0) for i in self._needed()]
-        usable = [own for own in found if own and len(own.chain.keys) > FIRST_NODE and self._solvable(own)]
+        usable = [own for own in found if own and len(own.chain.keys) > FIRST_NODE and self._factorable(own)]
         settle = partial(backward.mixing, mortal=self._mortal, checkpoint=self._crew.checkpoint)
         return [settle(own.network(1e-300, slowest=True), own.chain) for own in usable]

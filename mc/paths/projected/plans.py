@@ -6,7 +6,7 @@ from mc.paths.projected.census import Census
 from mc.paths.projected.timers import Timers
 from mc.paths.projected.tracking import Tracker
 from mc.statistics.odds import Odds
-from sysmodel.compile.kernel import Floats, Ints, Longs, Words
+from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, Words
 from sysmodel.compile.machine import Machine
 
 ANY_STRATUM = -1
@@ -45,6 +45,7 @@ class Strata(NamedTuple):
     scored: Ints
     units: Floats  # what its scores are multiplied by
     roots: Ints  # its START node, or UNSTEERED
+    rough: Flags  # whether it has a chain that is not faithful
     salts: Words  # added to its keys
     start_odds: Odds  # each stratum's, end to end
     owners: Ints  # for each cause, the stratum that scores it, or ANY_STRATUM
@@ -62,6 +63,7 @@ class Plan(NamedTuple):
     haste: float = 0.0  # for a while after the start, no exponential rate is below this, and no weight allows for that
     crude: bool = False  # whether a general recovery takes a time from the gamma law
     longest: int = 0  # if above 0, a particle is dropped after so many steps
+    effort: int = 0  # if above 0, a worker gives up after so many steps in all
 
 
 class Work(NamedTuple):
@@ -74,6 +76,8 @@ class Work(NamedTuple):
     ratio: Floats  # (2,): the likelihood ratio of the firing that is about to happen, and its weight in a census
     counts: Longs
     biases: Floats  # for each class
+    picked: Ints  # for each class, the rule that it is to fire by, or NONE
+    scratch: Ints  # a state
     sums: Floats  # running sums of the biased rates
     choices: Ints
     statistics: Floats

@@ -16,6 +16,7 @@ from sysmodel.compile.states import scramble
 
 _STRICT = [Likeness(True, 4.0, 4.0), Likeness(True, 50.0, 4.0), Likeness(True, 1e6, 4.0)]
 _LOOSE = [Likeness(False, 1e6, 4.0), Likeness(False, 1e6, 50.0)]
+_STRESSES = 3
 _CHANGED = 0  # the quantum of a slot that is known only to be as it was at the start, or not
 
 
@@ -28,6 +29,7 @@ class Projection(NamedTuple):
     units: Ints
     # For each rule:
     relevant: Flags
+    telling: Flags  # whether it may change the projected state, or what a stop reads
     classes: Ints  # to which its unit's state is added, if it is `localised`
     localised: Flags
     places: Ints  # within its class
@@ -46,6 +48,7 @@ class Level(NamedTuple):
     projection: Projection
     strict: bool
     slowest: Floats  # for each class, its least rate over its mean
+    counted: bool
 
 
 @inline
@@ -90,6 +93,7 @@ def one_of(stack: Projection, i: int) -> Projection:
         stack.quanta[i],
         stack.units[i],
         stack.relevant[i],
+        stack.telling[i],
         stack.classes[i],
         stack.localised[i],
         stack.places[i],
@@ -112,6 +116,13 @@ def stacked(projections: Sequence[Projection]) -> Projection:
     return Projection._make(map(padded, zip(*projections, strict=True)))
 
 
+def _writing(layout: Layout, slots: Flags) -> Flags:
+    """For each rule, whether it may write any of some slots."""
+    passed = np.cumsum(np.append(0, slots[layout.writes]))
+    found: Flags = np.diff(passed[layout.writes_at[:-1]]) > 0
+    return found
+
+
 def _classed(
     prepared: Prepared, colours: Words, quanta: Ints, units: Ints, relevant: Flags, marks: Words
 ) -> Projection:
@@ -131,6 +142,7 @@ def _classed(
         quanta,
         units,
         relevant,
+        relevant & _writing(layout, (colours != 0) | layout.decides),
         (np.cumsum(widths) - widths)[groups].astype(np.int32),
         localised,
         places,
@@ -157,11 +169,10 @@ class _Cone:
         self._prepared, self._families, self._roots = prepared, families, part.roots
         self.depths, layout = families.depths(part.roots), prepared.layout
         self.inside = self.depths < UNRELATED
-        passed = np.cumsum([0, *self.inside[layout.writes]])
-        self.relevant = np.diff(passed[layout.writes_at[:-1]]) > 0
+        self.relevant = _writing(layout, self.inside)
 
     def level(self, likeness: Likeness, deepest: int = UNRELATED - 1, counted: bool = False) -> Level:
-        """If `counted`, all that is kept is how many slots have changed."""
+        """If `counted`, all that is kept is how many slots have changed, and the values of a few shared stresses."""
         families, width = self._families, self._prepared.model.width
         colouring, strict = families.colouring(likeness), likeness.strict
         colours = mixed(colouring.slots + families.roles(self._roots, strict)) * self.inside
@@ -170,9 +181,16 @@ class _Cone:
         marks = colouring.rules + summed(touches, colouring.touching, len(colouring.rules))
         quanta, units = np.ones(width, np.int32) if strict else families.quanta, colouring.units
         if counted:
-            colours, quanta, units = mixed(self.inside.astype(np.uint64)), 0 * quanta, np.arange(width, dtype=np.int32)
+            stresses = [slot for slot in families.stresses if self.inside[slot]][:_STRESSES]
+            kept = self.inside & (families.fallible | self._prepared.model.hooked)
+            colours, quanta, units = (
+                mixed(kept.astype(np.uint64)),
+                np.full_like(quanta, _CHANGED),
+                np.arange(width, dtype=np.int32),
+            )
+            colours[stresses], quanta[stresses] = mixed(np.array(stresses, np.uint64) + np.uint64(2)), 1
         projection = _classed(self._prepared, colours * (self.depths <= deepest), quanta, units, self.relevant, marks)
-        return Level(projection, strict, self._slowest(projection))
+        return Level(projection, strict, self._slowest(projection), counted)
 
     def _slowest(self, projection: Projection) -> Floats:
         logs, groups, count = self._families.log_sizes, projection.classes, len(projection.examples)
@@ -194,6 +212,6 @@ def levels(prepared: Prepared, families: Families, part: Part) -> Iterator[Level
     if cone.depths[cone.inside].max(initial=0) > 1:
         yield cone.level(_LOOSE[-1], deepest=1)
     if 0 <= part.cause < len(prepared.conditions) and not part.roots[0].hooked:
-        level = cone.level(_LOOSE[0], deepest=-1)
+        level = cone.level(_LOOSE[0], counted=True)
         yield level._replace(projection=level.projection._replace(gauge=np.array([part.cause], np.int32)))
     yield cone.level(_LOOSE[-1], counted=True)

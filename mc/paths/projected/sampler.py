@@ -21,6 +21,7 @@ from mc.paths.projected.chains import ELSEWHERE, TARGET, choice_key, find
 from mc.paths.projected.gauges import gauge_key
 from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME
 from mc.paths.projected.layout import CLOCK, COSTS, NONE, RECOVERY, Layout
+from mc.paths.projected.look_ahead import look_ahead
 from mc.paths.projected.plans import (
     ALL_STEPS,
     BIASED_BIN,
@@ -113,6 +114,13 @@ def _within_window(layout: Layout, importance: Importance, work: Work, level: fl
 
 
 @inline
+def _clear_biases(work: Work) -> None:
+    work.counts[BIASED_NODE] = UNSTEERED
+    for group in range(len(work.biases)):
+        work.biases[group], work.picked[group] = 1.0, NONE
+
+
+@inline
 def _set_biases(importance: Importance, plan: Plan, work: Work, node: int) -> None:
     bin, biases, old = int(work.particle[BIN]), work.biases, work.counts[BIASED_NODE]
     if node == old and bin == work.counts[BIASED_BIN]:
@@ -179,6 +187,8 @@ def _steer(layout: Layout, importance: Importance, strata: Strata, plan: Plan, w
         _note_arrival(work, node)
         if not _within_window(layout, importance, work, importance.logs[0, root]):
             return False
+    if strata.rough[work.counts[STRATUM]]:
+        _clear_biases(work)
     _set_biases(importance, plan, work, node)
     return True
 
@@ -233,8 +243,9 @@ def _pick_rule(projection: Projection, work: Work, total: float) -> tuple[int, i
     level, group = streams.uniform(work.generator) * total, 0
     while work.sums[group] <= level and work.sums[group] < total:
         group += 1
-    place = tracking.pick_place(projection, work.tracker, group, streams.uniform(work.generator))
-    return group, int(projection.members[projection.members_at[group] + place])
+    if work.picked[group] != NONE:
+        return group, int(work.picked[group])
+    return group, tracking.pick_rule(projection, work.tracker, group, streams.uniform(work.generator))
 
 
 @inline
@@ -296,6 +307,9 @@ def _pass_time(
         race = white.race(machine, plan.horizon)
         general, recovering = race.kind == white.GENERAL, 1 / race.first
     total, excess = _bias_rates(layout, projection, importance, work, recovering if general else 0.0)
+    if strata.rough[work.counts[STRATUM]] and not work.counts[HASTENED]:
+        look_ahead(machine, layout, projection, importance, strata, plan, work, total)
+        total, excess = _bias_rates(layout, projection, importance, work, recovering if general else 0.0)
     if not total >= 0:
         model.blame(machine, work.tracker.state, BAD_STATE)
         return _ENDED, 0.0
@@ -456,9 +470,10 @@ def sample_block(
         projection = one_of(projections, stratum)
         if stratum != work.counts[STRATUM]:
             tracking.adopt(layout, projection, work.tracker)
+            _clear_biases(work)
         work.counts[STRATUM], work.counts[PATH] = stratum, path
         _begin(strata, plan, work, stratum)
         _follow(machine, layout, projection, importance, strata, plan, work, rows)
-        if model.halted(machine):
+        if model.halted(machine) or 0 < plan.effort < work.counts[ALL_STEPS]:
             return path
     return count

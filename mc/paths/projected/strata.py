@@ -78,6 +78,8 @@ class Sampler:
             ratio=private(2, np.float64),
             counts=private(plans.COUNTS, np.int64),
             biases=private(classes, np.float64),
+            picked=private(classes, np.int32),
+            scratch=private(width, np.int32),
             sums=private(max(classes, rules), np.float64),
             choices=private(rules, np.int32),
             statistics=private(self.statistics, np.float64),
@@ -85,7 +87,7 @@ class Sampler:
             states=private(line * width, np.int32).reshape(line, -1),
             ages=private(line * clocks, np.float64).reshape(line, clocks),
         )
-        work.biases[:], work.counts[plans.STRATUM] = 1.0, NONE
+        work.counts[plans.STRATUM] = NONE
         return machine, work
 
     def mean_steps(self, block: Block) -> float:
@@ -197,6 +199,7 @@ def new_sampler(name: str, prepared: Prepared, guides: Sequence[Guide], question
         scored=np.where(averaged, OVER_TIME, question.scored).astype(np.int32),
         units=np.full(count, float(count)),
         roots=roots,
+        rough=np.array([not (guide.faithful or guide.candidate is None) for guide in guides]),
         salts=salts,
         start_odds=odds.tabulate(
             np.concatenate([_start_weights(g, chances[:, 1]) for g in guides]), ends[:-1], ends[1:]

@@ -143,8 +143,8 @@ def class_rate(layout: Layout, projection: Projection, tracker: Tracker, group: 
 
 
 @inline
-def pick_place(projection: Projection, tracker: Tracker, group: int, u: float) -> int:
-    """The place in a class of a rule picked by rate. `u` is in [0, 1]."""
+def pick_rule(projection: Projection, tracker: Tracker, group: int, u: float) -> int:
+    """A rule of a class, picked by rate. `u` is in [0, 1]."""
     base, node = np.uint64(projection.trees[group]), np.uint64(1)
     leaves, left = np.uint64(projection.trees[group + 1]) - base >> np.uint64(1), u * tracker.trees[base + node]
     while node < leaves:
@@ -153,7 +153,7 @@ def pick_place(projection: Projection, tracker: Tracker, group: int, u: float) -
         second = (left >= first) & (tracker.trees[base + node + np.uint64(1)] > 0)
         left -= first if second else 0.0
         node += np.uint64(second)
-    return int(np.int64(node - leaves))
+    return int(projection.members[np.uint64(projection.members_at[group]) + node - leaves])
 
 
 @inline
