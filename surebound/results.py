@@ -307,7 +307,9 @@ def ends_of(entry: Estimate | Bounds | Exact) -> tuple[float, float, float]:
     """The best single figure, and the range that holds the true one."""
     if isinstance(entry, Bounds):
         return (entry.lower + entry.upper) / 2, entry.lower, entry.upper
-    return entry.value if isinstance(entry, Exact) else entry.estimate, *entry.interval
+    if isinstance(entry, Exact):
+        return entry.value, *entry.interval
+    return entry.interval[0] if math.isnan(entry.estimate) else entry.estimate, *entry.interval
 
 
 Answered = TypeVar("Answered", Estimate, Bounds, Exact)

@@ -79,7 +79,7 @@ def test_examples_are_copied_and_pass_check(tmp_path):
 def test_the_largest_example_runs():
     found = surebound.estimate(EXAMPLES / "multiprocessor.toml", replications=2000, seed=1)
     assert found.replications == 2000
-    assert 0 < found.estimate < found.interval[1] < 1e-2
+    assert 5e-8 < found.estimate < 3e-7 and len(found.modes) > 3
 
 
 def test_text_leads_with_the_answer():

@@ -188,12 +188,12 @@ def test_bad_input(write, extra, arguments, message):
     assert message in err
 
 
-def test_a_model_that_drifts_into_a_distant_trap_has_no_cycles(write):
+def test_a_model_that_drifts_into_a_distant_trap_settles_there(write):
     text = "ctmc module a x : [0..200]; [] x < 200 -> 1 : (x' = x + 1); endmodule module b = a [x = y] endmodule"
     model, options = write("m.prism", text), {"measure": "steady-reward", "reward": "x + y"}
     assert surebound.exact(model, **options).value == pytest.approx(400, rel=1e-9, abs=0)
-    with pytest.raises(surebound.LimitError, match="no one state"):
-        surebound.estimate(model, seed=1, **options)
+    found = surebound.estimate(model, seed=1, confidence=0.9999, **options)
+    assert found.status == "converged" and holds(found.interval, 400)
 
 
 def test_costs_are_said_to_be_left_out_of_the_rate_at_a_time():

@@ -93,7 +93,7 @@ def test_small_random_trees_without_conditioning():
     for seed in range(25):
         if truth := structures.brute_force(model := structures.tree(seed, 1e-4)):
             found = outcome(model, rel_error=0.03)
-            assert found.status == "converged" or "no failure of the mode" in found.notices[0].message
+            assert found.status == "converged" or "no failure of the mode" in found.warnings[0].message
             assert found.answer.estimate == close(truth, 0.07)
 
 
@@ -162,7 +162,7 @@ def blind_to_the_vote(monkeypatch, no_modules):
 def test_witnesses_notice_a_mode_that_the_mixture_lacks(monkeypatch):
     monkeypatch.setattr(estimator, "_DISAGREEMENT", math.inf)
     found = outcome(satellite(), 1e4)
-    assert found.status == "unreliable" and "the mode 'array' has failures" in found.notices[0].message
+    assert found.status == "unreliable" and "the mode 'array' has failures" in found.warnings[0].message
     assert found.modes["array"].high >= satellite_modes(1e4)[1]
 
 
@@ -170,8 +170,8 @@ def test_witnesses_notice_a_mode_that_the_mixture_lacks(monkeypatch):
 def test_annealing_notices_a_mode_that_the_mixture_lacks(monkeypatch):
     monkeypatch.setattr(accounting, "highest_scores", lambda scores, modes, count: np.zeros(count))
     found = outcome(satellite(), 1e4)
-    assert found.status == "unreliable" and "annealing" in found.notices[0].message
-    assert "'array'" in found.notices[0].message
+    assert found.status == "unreliable" and "annealing" in found.warnings[0].message
+    assert "'array'" in found.warnings[0].message
 
 
 @pytest.mark.parametrize("work", [-1, 1e6])

@@ -88,7 +88,7 @@ def _by_default(subject: Subject, measure: str, times: Sequence[float]) -> dict[
     explored, method = Explored(subject, measure, times), subject.options.method
     if explored.cannot_fail or (subject.model.has_recoveries and measure != measures.UNRELIABILITY):
         return explored.estimate(regardless=True)
-    graph_first = method not in ("projected", "crude") and explored.is_small()
+    graph_first = method not in ("projected", "crude") and explored.is_promising()
     if graph_first:
         with contextlib.suppress(Uncovered):
             return explored.estimate()

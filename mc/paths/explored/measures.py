@@ -18,6 +18,7 @@ from sysmodel.glances import GLANCE, earning
 from sysmodel.modes import failure_modes
 
 _SURVEYED = STAGES[1]
+_CLOSING = 0.3  # the share of the states that are on the frontier
 
 
 class Explored:
@@ -49,9 +50,11 @@ class Explored:
     def cannot_fail(self) -> bool:
         return self._explorer.complete and bool((self._explorer.graph.cause[: self._explorer.size] == ALIVE).all())
 
-    def is_small(self) -> bool:
-        """Whether the states explored so far are all that matter."""
-        return covered(self._guide) if self._measure == measures.UNRELIABILITY else self._explorer.complete
+    def is_promising(self) -> bool:
+        """Whether the graph covers the model, or is closing in on doing so. A projection cannot see into a hook."""
+        explorer = self._explorer
+        closing = explorer.frontier.mean() < _CLOSING or self._subject.model.hooked
+        return bool(closing or (self._measure == measures.UNRELIABILITY and covered(self._guide)))
 
     def estimate(self, regardless: bool = False) -> dict[int, Outcome]:
         """Raises Uncovered where the graph cannot steer, unless told to go on `regardless`."""

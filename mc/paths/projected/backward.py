@@ -218,21 +218,28 @@ def mixing(net: Network, chain: Chain, mortal: bool, checkpoint: Callable[[], No
     leaving = labels[net.sources][labels[net.sources] != labels[net.targets]]
     transient = np.isin(labels, leaving)
     recurrent = reached[~transient[reached]]
-    stepper, length = _Stepper(net), 0.25 / (fastest(chain) or 1.0)
-    values, times, means = stepper.placed(np.column_stack([payoffs, transient])), [0.0], [0.0]
+    starts = net.kept(net.sources == START)
+    pace = float(net.exits[net.sources[net.rules >= 0]].max(initial=0.0))
+    stepper, length = _Stepper(net), 0.25 / (pace or fastest(chain) or 1.0)
+
+    def from_start(values: Floats) -> Floats:
+        found: Floats = starts.rates @ values[stepper.places[starts.targets]] / (starts.rates.sum() or 1.0)
+        return found
+
+    values = stepper.placed(np.column_stack([payoffs, transient]))
+    times, means = [0.0], [from_start(values)[0]]
     while True:
         factors = stepper.factorised(length)
         for _ in range(3 * _BINS):
             values = factors.solve(values)
             times.append(times[-1] + length)
-            means.append(values[stepper.places[START], 0])
+            means.append(from_start(values)[0])
         checkpoint()
         least, most = np.full(net.size, np.inf), np.zeros(net.size)
         np.minimum.at(least, labels[recurrent], values[stepper.places[recurrent], 0])
         np.maximum.at(most, labels[recurrent], values[stepper.places[recurrent], 0])
-        passing = values[stepper.places[START], 1] * max(payoffs.max(), 1e-300)
+        passing = from_start(values)[1] * max(payoffs.max(), 1e-300)
         settled = (most <= least * (1 + _MIXED)).all() and passing <= max(_MIXED * means[-1], 1e-300)
-        if settled or times[-1] * fastest(chain) > _STIFFEST or not fastest(chain):
-            means[0] = means[1]
-            return Mixing(np.array(times), np.array(means), bool(settled), least[least < np.inf])
+        if settled or times[-1] * pace > _STIFFEST or not pace:
+            return Mixing(np.array(times) * bool(pace), np.array(means), bool(settled), least[least < np.inf])
         length *= _GROWTH

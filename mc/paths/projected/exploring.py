@@ -13,7 +13,7 @@ from mc.paths import white
 from mc.paths.projected.chains import ELSEWHERE, FIRST_NODE, START, TARGET, Chain, choice_key, find
 from mc.paths.projected.gauges import gauge_key
 from mc.paths.projected.layout import DOWN, NONE, PAYOFF, RECOVERY, Layout, Part, Prepared, factor_value
-from mc.paths.projected.projections import Projection, class_of, hash_afresh, rehash
+from mc.paths.projected.projections import Level, Projection, class_of, hash_afresh, rehash
 from sysmodel.compile import machine as model
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, Words, inline, kernel
 from sysmodel.compile.machine import ALIVE, EVERY_RULE, FAULTY, Machine
@@ -40,6 +40,7 @@ class _Job(NamedTuple):
     mission: float
     samples: int  # of each node
     budget: int  # in rules looked at
+    cone: Flags  # the slots that can affect the part
     tracked: Flags  # for each cause, whether the projection can tell that it holds
     starts: Ints
     chances: Floats
@@ -130,6 +131,11 @@ def _successor(
         model.copy(job.starts[rule], probe)
     stop, key = ELSEWHERE, np.uint64(0)
     if starting or model.fire(machine, state, rule, probe) != FAULTY:
+        # Rules outside the cone are not followed, so what they would undo is not done.
+        row = 0 if starting else rule
+        for at in range(layout.writes_at[row], 0 if starting else layout.writes_at[row + 1]):
+            slot = layout.writes[at]
+            probe[slot] = probe[slot] if job.cone[slot] else state[slot]
         stop, key = _settle(machine, layout, projection, job, store)
     store.counts[_UNEVEN] |= model.faulted(machine)
     model.forgive(machine)  # the sampler reports a fault, if a real path leads to it
@@ -367,16 +373,25 @@ class Effort(NamedTuple):
     work: int  # rules fired, in all
 
 
-def explore(
-    prepared: Prepared, part: Part, projection: Projection, mission: float, mortal: bool, effort: Effort
-) -> Chain:
+def explore(prepared: Prepared, part: Part, level: Level, mission: float, mortal: bool, effort: Effort) -> Chain:
     """If the model is `mortal`, paths end at its stops."""
+    projection = level.projection
     unseen = np.cumsum(np.append(0, projection.colours[prepared.stop_slots] == 0))
     tracked = np.append(np.diff(unseen[prepared.stop_slots_at]) == 0, True)
     chances = np.array([start.high for start in prepared.model.starts])
     machine, gauge = prepared.machines()
     job = _Job(
-        part.cause, part.payoff, mortal, mission, effort.samples, effort.work, tracked, prepared.starts, chances, gauge
+        part.cause,
+        part.payoff,
+        mortal,
+        mission,
+        effort.samples,
+        effort.work,
+        level.cone,
+        tracked,
+        prepared.starts,
+        chances,
+        gauge,
     )
     rates = np.zeros(max(len(prepared.kinds), len(chances)))
     store = _new_store(prepared, effort.nodes, effort.samples, len(rates) + 1)

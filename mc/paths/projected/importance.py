@@ -111,7 +111,7 @@ class Projector:
                     chances = self._families.step_chances(self._mission)
                     prepared.gauge = Program(gauges(prepared.model, prepared.conditions, chances))
                 samples = _STRICT_SAMPLES if level.strict else _COUNTED_SAMPLES if level.counted else _LOOSE_SAMPLES
-                chain = explore(prepared, part, level.projection, self._mission, mortal, Effort(size, samples, work))
+                chain = explore(prepared, part, level, self._mission, mortal, Effort(size, samples, work))
                 self._crew.checkpoint()
                 yield Candidate(level, chain)
                 if chain.frontier.mean() > _OPEN_ENDED and (size == nodes or not chain.even):

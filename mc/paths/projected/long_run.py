@@ -27,8 +27,9 @@ _MARGIN = 1.5
 _RENEWALS = 20  # a warm-up lasts so many of the longest clock's times
 _STAGGER, _OPENS = 0.25, 0.75  # of the horizon: paths start by the first, and plain ones are scored from the second
 _HASTE = 25.0  # over the horizon: the least rate of any rule at the start of a run that tests the warm-up
-_RETRIES, _LONGER = 3, 4.0
+_RETRIES, _LONGER = 8, 4.0
 _TESTING = 0.15  # of the time left, for each run that tests the warm-up
+_TELLING = 2.0  # such a run shows nothing if the ends of its interval differ by more than this factor
 _WINDOW = 3.0  # the horizon of a hazard, in warm-ups
 _SHORT_LIFE = 0.1  # with a greater chance of failure by that horizon, whole lives are simulated
 _LONG_LIVED = 100.0  # a closed class that outlasts the mean life so many times could hold most of it
@@ -41,7 +42,7 @@ def _settling_time(found: Sequence[Mixing], rel_error: float) -> float:
     for own in found:
         allowed = _TOLERANCE * rel_error * max(own.means[-1], whole / len(found))
         astray = np.flatnonzero(np.abs(own.means - own.means[-1]) > allowed)
-        longest = max(longest, own.times[astray.max(initial=0) + 1] if own.settled else math.inf)
+        longest = max(longest, own.times[astray.max(initial=-1) + 1] if own.settled else math.inf)
     return longest
 
 
@@ -83,7 +84,8 @@ class LongRun:
         options = {"rel_error": max(3 * self._subject.options.rel_error, 0.03), "confidence": 0.99}
         first = self.part(self._estimator, full, _TESTING, **options).answer
         second = self.part(self._estimator, short, _TESTING, haste, **options).answer.times(ratio)
-        return first.low <= second.high and second.low <= first.high
+        telling = max(first.high / (first.low or 1e-308), second.high / (second.low or 1e-308)) < _TELLING
+        return telling and first.low <= second.high and second.low <= first.high
 
     def steady_question(self, warm_up: float | None = None) -> Question:
         horizon = (warm_up or self.warm_up) / (_OPENS - _STAGGER)
@@ -104,7 +106,8 @@ class LongRun:
             self._refuse_if_endless()
             self.warm_up *= _LONGER if retry else 1.0
             short = self.steady_question(self.warm_up / 2)
-            if settled := self._agree(self.steady_question(), short, 1.0, _HASTE / short.horizon):
+            settled = self._agree(self.steady_question(), short, 1.0, _HASTE / short.horizon)
+            if settled or not self._estimator.probe(self.steady_question()).affordable:
                 break
         self._refuse_if_endless()
         outcome = self.part(self._estimator, self.steady_question())
@@ -132,6 +135,8 @@ class LongRun:
         subject, prepared = self._subject, self._estimator.prepared
         living = Estimator(subject, prepared, [LIFETIME], EVER, True)
         question = Question(EVER, OVER_TIME, True)
+        if not living.probe(question).affordable:
+            self._refuse_if_endless()
         ends = self.part(
             self._estimator, Question(EVER, ON_STOPPING, True), _TESTING, replications=running.FEWEST_PATHS // 4
         )
@@ -158,7 +163,8 @@ class LongRun:
             self.warm_up *= _LONGER if retry else 1.0
             if self.dies_soon():
                 return self._whole_lives(earning)
-            if settled := self._agree(self.hazard_question(), self.hazard_question(self.warm_up / 2), 2.0, 0.0):
+            settled = self._agree(self.hazard_question(), self.hazard_question(self.warm_up / 2), 2.0, 0.0)
+            if settled or not self._estimator.probe(self.hazard_question()).affordable:
                 break
         wanted, warm_up, question = self._subject.options.rel_error, self.warm_up, self.hazard_question()
         early = self.part(

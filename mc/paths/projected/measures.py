@@ -23,7 +23,7 @@ _SCORED = {
     measures.ACCUMULATED: OVER_TIME,
 }
 _LIVES = (measures.MTTF, measures.TO_FAILURE)
-_STEP = 0.1  # in the log of a parameter, to each side
+_STEP = 0.05  # in the log of a parameter, to each side
 _ASSUMED = notice("assumed-law", "plain simulation gives each recovery the gamma law with its moments")
 
 
@@ -61,7 +61,7 @@ class Projected:
             return {0: self._long_run.to_failure(Estimator(subject, prepared, prepared.rewards, self._mission, True))}
         return {0: self._long_run.to_failure() if self._measure == measures.MTTF else self._long_run.steady()}
 
-    def _elasticity(self, name: str, seconds: float) -> Interval | None:
+    def _elasticity(self, name: str, middle: Outcome, seconds: float) -> Interval | None:
         """A central difference of two further estimates. Near 1, it is the parameter's distance from 1 that moves."""
         subject, ends = self._subject, []
         value = subject.model.parameters[name]
@@ -74,10 +74,13 @@ class Projected:
                 point=subject.options.point + (2 + side << 40), target=None
             )
             ends.append(Projected(own, self._measure, self._times[:1]).estimate()[0])
-        if any(end.status not in ("converged", "budget") or not end.rel_error < 0.5 for end in ends):
+        if any(end.status not in ("converged", "budget") or not end.rel_error < 0.5 for end in (*ends, middle)):
             return None
-        slope = math.log(ends[1].answer.estimate / ends[0].answer.estimate) / (2 * step)
-        half = math.hypot(*(math.log1p(-end.rel_error) for end in ends)) / (2 * step)
+        low, here, high = (math.log(own.answer.estimate) for own in (ends[0], middle, ends[1]))
+        slope, curvature = (high - low) / (2 * step), abs(high - 2 * here + low) / step**2
+        # The error of the difference is step^2 / 6 times the third derivative, taken here as that of a sum of two powers.
+        third = curvature * (abs(slope) + curvature / max(abs(slope), 1.0))
+        half = math.hypot(*(math.log1p(-end.rel_error) for end in ends)) / (2 * step) + step**2 / 6 * third
         return Interval(slope, slope - half, slope + half)
 
     def estimate(self) -> dict[int, Outcome]:
@@ -90,7 +93,7 @@ class Projected:
         for done, name in enumerate(names):
             crew.resume(end)
             try:
-                found = self._elasticity(name, crew.remaining / (len(names) - done))
+                found = self._elasticity(name, outcomes[0], crew.remaining / (len(names) - done))
             except Stopped:
                 found = None
             if found:

@@ -49,6 +49,7 @@ class Level(NamedTuple):
     strict: bool
     slowest: Floats  # for each class, its least rate over its mean
     counted: bool
+    cone: Flags  # the slots that can affect the part
 
 
 @inline
@@ -190,7 +191,7 @@ class _Cone:
             )
             colours[stresses], quanta[stresses] = mixed(np.array(stresses, np.uint64) + np.uint64(2)), 1
         projection = _classed(self._prepared, colours * (self.depths <= deepest), quanta, units, self.relevant, marks)
-        return Level(projection, strict, self._slowest(projection), counted)
+        return Level(projection, strict, self._slowest(projection), counted, self.inside)
 
     def _slowest(self, projection: Projection) -> Floats:
         logs, groups, count = self._families.log_sizes, projection.classes, len(projection.examples)
