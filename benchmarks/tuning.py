@@ -110,7 +110,7 @@ def scaling() -> None:
         def per_path(count: int) -> float:
             model = replace(triads, count=count).write(path)
             few, many = (
-                surebound.estimate(model, method="learned", seed=1, replications=n).seconds for n in (1e4, 6.1e5)
+                surebound.estimate(model, method="projected", seed=1, replications=n).seconds for n in (1e4, 6.1e5)
             )
             return (many - few) / 6e5 * 1e6
 

@@ -111,7 +111,8 @@ def test_modes_that_cannot_happen_are_reported_too(write):
 
 def test_a_dead_end_and_a_prune_state_are_modes(write):
     text = """TIME = 10; SPACE = (D: ARRAY[1..30] OF 0..1, P: 0..1); START = (30 OF 0, 0); PRUNEIF P = 1;
-    IF SUM(D) < 12 TRANTO P = 1 BY 1E-15; FOR I IN [1..30] IF D[I] = 0 AND SUM(D) < 12 TRANTO D[I] = 1 BY 2E-3; ENDFOR;"""
+    IF SUM(D) < 12 TRANTO P = 1 BY 1E-15;
+    FOR I IN [1..30] IF D[I] = 0 AND SUM(D) < 12 TRANTO D[I] = 1 BY 2E-3; ENDFOR;"""
     truth = stats.binom.sf(11, 30, -math.expm1(-0.02))
     found = agrees(write("m.ast", text), truth, method="projected")
     assert list(found.modes) == ["no exit"]
@@ -192,7 +193,8 @@ rewards "cost" true : 1 + down; down >= 7 : 1e8; endrewards"""
 def test_a_reward_with_a_rare_and_large_term(write, measure):
     unit = "module u0 x0 : [0..1]; [] x0 = 0 -> 1e-3 : (x0' = 1); [] x0 = 1 -> 0.15 : (x0' = 0); endmodule"
     units = unit + "".join(f" module u{i} = u0 [x0 = x{i}] endmodule" for i in range(1, 50))
-    count = "module c k : [0..50]; [] k < 50 -> (50 - k) * 1e-3 : (k' = k + 1); [] k > 0 -> 0.15 * k : (k' = k - 1); endmodule"
+    count = """module c k : [0..50]; [] k < 50 -> (50 - k) * 1e-3 : (k' = k + 1);
+    [] k > 0 -> 0.15 * k : (k' = k - 1); endmodule"""
     truth = surebound.exact(write("c.prism", REWARDED.format(down="k", modules=count)), measure=measure, time=100).value
     large = REWARDED.format(down=" + ".join(f"x{i}" for i in range(50)), modules=units)
     agrees(write("m.prism", large), truth, measure=measure, time=100)

@@ -78,7 +78,7 @@ def _judged(subject: Subject, outcomes: dict[int, Outcome], second: Outcome | No
 
 
 def _by_hand(subject: Subject, times: Sequence[float]) -> dict[int, Outcome]:
-    """A proposal that the user chose can miss a failure mode and still look precise. The default method exposes that."""
+    """A chosen proposal can miss a failure mode and still look precise. The default method exposes that."""
     second = _second_opinion(subject, lambda own: _by_default(own, measures.UNRELIABILITY, times[:1]))
     outcomes = Explored(subject, measures.UNRELIABILITY, times).estimate(regardless=True)
     return _judged(subject, outcomes, second, needed=not outcomes[0].diagnostics.get("covered", True))
@@ -98,9 +98,9 @@ def _by_default(subject: Subject, measure: str, times: Sequence[float]) -> dict[
     projected = Projected(subject, measure, times)
     if method == "crude" or projected.is_apt():
         return projected.estimate()
-    if not graph_first and method != "projected":
+    if method != "projected" and (measure == measures.UNRELIABILITY or not graph_first):
         with contextlib.suppress(Uncovered):
-            return explored.estimate()
+            return explored.estimate(patient=True)
     second = None
     if measure == measures.UNRELIABILITY:
         second = _second_opinion(subject, lambda own: explored.asking(own).estimate(regardless=True))

@@ -181,7 +181,9 @@ def _until_decided(run: Run) -> Run:
             return run
 
 
-def sample(sampler: Sampler, options: Options, crew: Crew, progress: Progress, audit: Audit = _no_doubts) -> Run:
+def sample(
+    sampler: Sampler, options: Options, crew: Crew, progress: Progress, audit: Audit = _no_doubts, fewest: int = 0
+) -> Run:
     run = Run(sampler, options, MAIN, crew, progress, audit)
     if options.replications is not None:
         run.extend(options.replications)
@@ -192,7 +194,7 @@ def sample(sampler: Sampler, options: Options, crew: Crew, progress: Progress, a
     while pilot.tally.effective_size < _PILOT_EFFECTIVE:
         if not pilot.extend(max(4 * pilot.tally.count, FEWEST_PATHS)):
             return pilot
-    total, chances = pilot.needed(), _SECOND_CHANCES
+    total, chances = max(pilot.needed(), fewest), _SECOND_CHANCES
     while run.extend(total):
         if run.rel_error > options.rel_error:
             total = min(max(run.needed(), 3 * total // 2), 8 * total) if run.tally.hits else 8 * total

@@ -36,7 +36,7 @@ class Clocks(NamedTuple):
     powers: Floats
     scores: Floats  # (2, clocks + 1): by worth, and blind; the last is for outlasting the window
     ages: Floats
-    habits: Floats  # TRUST in the worths, 1 inside the graph and else 0; then what the path has done so far: DECLINED, BOOSTED, TAILS
+    habits: Floats  # TRUST, which is 1 inside the graph; then the path so far: DECLINED, BOOSTED, TAILS
     generator: Words
 
 

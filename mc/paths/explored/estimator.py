@@ -11,7 +11,7 @@ from mc.paths.causes import detailed, reported
 from mc.paths.explored import replay
 from mc.paths.explored.graph import Explorer
 from mc.paths.explored.guide import Guide
-from mc.paths.explored.methods import Goal, Sampler, Uncovered, covered, new_sampler
+from mc.paths.explored.methods import Goal, Sampler, Uncovered, covered, fewest_paths, new_sampler
 from mc.paths.subject import Subject
 from mc.statistics import running
 from mc.statistics import tally as columns
@@ -73,7 +73,9 @@ def estimate(
     crew.keep(subject.share)
     served = running.within_reach(sampler.planning(fractions=np.array(fractions)), options, crew, progress)
     sampler = sampler.planning(fractions=np.array(fractions)[served])
-    run = running.sample(sampler, options, crew, progress)
+    fewest = fewest_paths(guide, options, model.hooked) if method == "guided" and options.death_check == 1 else 0.0
+    fewest = int(fewest) if fewest < math.inf else 0
+    run = running.sample(sampler, options, crew, progress, lambda tally: [_BEYOND] * (tally.count < fewest), fewest)
     doubts = [_UNSETTLED] * (sampler.plan.returns and not guide.converged)
     doubts += [_BEYOND] * (goal.worth is not None and not covered(guide))
     notices = [_DEATH_LASTS] * (options.death_check > 1 and not (sampler.plan.follows and explorer.complete))

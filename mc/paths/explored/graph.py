@@ -12,7 +12,7 @@ import numpy as np
 from mc.paths import white
 from sysmodel.compile import machine as model
 from sysmodel.compile import states
-from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, inline, kernel, longer
+from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, inline, kernel, longer, working_time
 from sysmodel.compile.machine import ALIVE, EVERY_RULE, FAULTY, Machine
 from sysmodel.compile.program import Program
 from sysmodel.compile.states import StateTable
@@ -58,7 +58,7 @@ class Explorer:
     """Grows a graph for one mission time. The model's starts are its first states."""
 
     def __init__(self, program: Program, mission: float) -> None:
-        self.program, self.mission = program, mission
+        self.program, self.mission, self._seconds = program, mission, 0.0
         rule_model, index, real = program.model, np.zeros(0, np.int32), np.zeros(0)
         table = states.new_table(states.packing(rule_model), 0)
         steps, counts = np.zeros((0, 4)), np.zeros(3, np.int64)
@@ -80,6 +80,10 @@ class Explorer:
         found: Flags = (self.graph.first[: self.size] == FRONTIER) & (self.graph.cause[: self.size] == ALIVE)
         return found
 
+    def affordable(self, size: int, seconds: float) -> int:
+        """That size, or what the graph would reach in so many more seconds at its pace so far."""
+        return int(min(size, self.size * (1 + seconds / self._seconds))) if self._seconds else size
+
     def grow(self, size: int) -> None:
         """Explore until about `size` states are known, or all of them."""
         old, starts = self.graph, self.program.model.starts
@@ -98,8 +102,9 @@ class Explorer:
         fresh = starts if self.size == 0 else ()
         vectors = np.array([start.state for start in fresh], np.int32).reshape(-1, self.program.model.width)
         chances = np.array([start.high for start in fresh], np.float64)
-        machine = self.program.machine()
+        machine, began = self.program.machine(), working_time()
         _explore(machine, self.graph, self.findings, self._work, vectors, chances, self.mission)
+        self._seconds += working_time() - began
         self.program.check(machine)
 
 

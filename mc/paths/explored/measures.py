@@ -1,6 +1,7 @@
 """Each measure of a rule model, from the chances of reaching stops in the models that `watching` makes."""
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mc.paths.explored import cycles, rewards, watching
 from mc.paths.explored.goals import new_explorer, reach
-from mc.paths.explored.methods import STAGES, Goal, Uncovered, covered, explore
+from mc.paths.explored.methods import STAGES, Goal, Uncovered, covered, explore, fewest_paths
 from mc.paths.explored.survey import survey
 from mc.paths.subject import Subject
 from mc.statistics.running import Outcome
@@ -34,7 +35,9 @@ class Explored:
         )
         subject.progress("exploring", 0, 0)
         if measure == measures.UNRELIABILITY:
-            self._guide = subject.crew.run(lambda: explore(explorer, self._goal, subject.options, _SURVEYED))
+            self._guide = subject.crew.run(
+                lambda: explore(explorer, self._goal, subject.options, subject.crew.remaining, _SURVEYED)
+            )
         else:
             subject.crew.run(lambda: explorer.grow(_SURVEYED))
         notices = subject.crew.run(lambda: survey(explorer))
@@ -56,8 +59,11 @@ class Explored:
         closing = explorer.frontier.mean() < _CLOSING or self._subject.model.hooked
         return bool(closing or (self._measure == measures.UNRELIABILITY and covered(self._guide)))
 
-    def estimate(self, regardless: bool = False) -> dict[int, Outcome]:
-        """Raises Uncovered where the graph cannot steer, unless told to go on `regardless`."""
+    def estimate(self, regardless: bool = False, patient: bool = False) -> dict[int, Outcome]:
+        """Raises Uncovered where the graph cannot steer, unless told to go on `regardless`.
+
+        A `patient` run also takes a graph that leaves much out, if enough paths can bound that.
+        """
         subject, measure, times, explorer = self._subject, self._measure, self._times, self._explorer
         model, mission, fractions = subject.model, times[0], [time / times[0] for time in times]
         if model.aged and subject.nearby and not regardless:
@@ -65,7 +71,15 @@ class Explored:
         subject.crew.work = explorer.program
         if measure == measures.UNRELIABILITY:
             if not covered(self._guide) and self._guide.converged and subject.options.method == "auto":
-                self._guide = subject.crew.run(lambda: explore(explorer, self._goal, subject.options))
+                self._guide = subject.crew.run(
+                    lambda: explore(explorer, self._goal, subject.options, subject.crew.remaining)
+                )
+            bounded = (
+                patient
+                and self._guide.converged
+                and fewest_paths(self._guide, subject.options, model.hooked) < math.inf
+            )
+            regardless = regardless or (bounded and not model.aged)
             return reach(subject, self._goal, fractions, regardless, (explorer, self._guide))
         if measure == measures.UNAVAILABILITY:
             goal = Goal(mission, watching.seen_down, np.full(len(model.causes), 1 / GLANCE), GLANCE * mission, True)

@@ -16,7 +16,7 @@ from mc.paths.explored.proposals import Scratch
 from mc.paths.explored.sampler import sample_block
 from mc.statistics import odds
 from mc.statistics.running import Block
-from mc.statistics.tally import VALUE, Tallies
+from mc.statistics.tally import VALUE, Tallies, unseen
 from sysmodel.compile.kernel import Floats
 from sysmodel.compile.llvm_expressions import CANCEL
 from sysmodel.compile.program import Program, private
@@ -25,6 +25,10 @@ from sysmodel.rules import RuleModel
 
 STAGES = (2_000, 20_000, 250_000)  # states
 _PROPOSALS = {"fixed-bias": proposals.FIXED_BIAS, "importance": proposals.IMPORTANCE}
+_EXPLORING = 0.1  # of the time left, for one stage
+# A frontier of up to so many times the stops found is worth bounding by sampling; more, if a hook blinds projections.
+_WITHIN_REACH, _WITHIN_HOOKED_REACH = 30.0, 2000.0
+_TRIP_CEILING = 60.0  # the most that a path beyond the graph scores, over the frontier's weight
 _LOG_STEPS = 2**18
 _ENOUGH = 0.1  # exploring ends once the frontier weighs this much of the stops found
 
@@ -123,12 +127,25 @@ def covered(guide: Guide) -> bool:
     return guide.beyond <= _ENOUGH * guide.inside
 
 
-def explore(explorer: Explorer, goal: Goal, options: Options, most: int = STAGES[-1]) -> Guide:
-    """Grow the graph until little lies beyond it, or it is as large as is worth while."""
+def fewest_paths(guide: Guide, options: Options, hooked: bool) -> float:
+    """How many paths bound what lies beyond the graph to half the precision asked for. Infinite if too many.
+
+    A trip's weight is within 5 times that at the frontier, which gets a quarter of the paths. The time at which a
+    path fails moves its weight by about another factor of 3.
+    """
+    if covered(guide):
+        return 0.0
+    if not guide.beyond <= (_WITHIN_HOOKED_REACH if hooked else _WITHIN_REACH) * guide.inside:
+        return math.inf
+    return 2 * unseen(options.confidence) * _TRIP_CEILING * guide.beyond / guide.inside / options.rel_error
+
+
+def explore(explorer: Explorer, goal: Goal, options: Options, seconds: float, most: int = STAGES[-1]) -> Guide:
+    """Grow the graph until little lies beyond it, or it is as large as is worth while with so many seconds left."""
     costly = explorer.program.interpreted or options.death_check > 1
     sizes = [size for size in STAGES[: 1 if costly else None] if explorer.size < size <= most] or [0]
     for size in sizes:
-        explorer.grow(size)
+        explorer.grow(explorer.affordable(size, _EXPLORING * seconds))
         guide = steer(explorer, goal.worth, goal.unknown)
         if covered(guide) or not guide.converged:
             break
@@ -136,7 +153,7 @@ def explore(explorer: Explorer, goal: Goal, options: Options, most: int = STAGES
 
 
 def _roulette_threshold(guide: Guide, mission: float) -> float:
-    """A hundredth of the saddle-point estimate of the graph's share of the answer, h exp(x) / (2.5 x) with x = theta T."""
+    """A hundredth of the saddle-point estimate of the answer, which is h exp(x) / (2.5 x) with x = theta T."""
     reach = guide.tilt * mission
     return max(guide.inside * math.exp(reach) / (250 * reach), SMALLEST_WEIGHT)
 

@@ -197,6 +197,7 @@ class Mixing(NamedTuple):
     means: Floats
     settled: bool  # whether it has stopped changing by the last of them
     limits: Floats  # its limit in each closed class
+    complete: bool  # whether the chain has no frontier
 
 
 def _reflected(net: Network, chain: Chain) -> Network:
@@ -241,5 +242,11 @@ def mixing(net: Network, chain: Chain, mortal: bool, checkpoint: Callable[[], No
         passing = from_start(values)[1] * max(payoffs.max(), 1e-300)
         settled = (most <= least * (1 + _MIXED)).all() and passing <= max(_MIXED * means[-1], 1e-300)
         if settled or times[-1] * pace > _STIFFEST or not pace:
-            return Mixing(np.array(times) * bool(pace), np.array(means), bool(settled), least[least < np.inf])
+            return Mixing(
+                np.array(times) * bool(pace),
+                np.array(means),
+                bool(settled),
+                least[least < np.inf],
+                not chain.frontier.any(),
+            )
         length *= _GROWTH

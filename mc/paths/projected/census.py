@@ -25,7 +25,7 @@ class Census(NamedTuple):
     exposures: Floats  # (nodes, classes): weighted time, times the class's rate
     firings: Ints  # (room, 3): a node, a class, and the next node
     weights: Floats
-    count: Longs  # (1,), of the firings
+    used: Longs  # (1,), of the firings
 
 
 def new_census(nodes: int = 0, classes: int = 0) -> Census:
@@ -36,15 +36,15 @@ def new_census(nodes: int = 0, classes: int = 0) -> Census:
 
 @inline
 def note_firing(census: Census, source: int, group: int, target: int, weight: float) -> None:
-    at = census.count[0]
+    at = census.used[0]
     if at < len(census.weights):
         census.firings[at, 0], census.firings[at, 1], census.firings[at, 2] = source, group, target
-        census.weights[at], census.count[0] = weight, at + 1
+        census.weights[at], census.used[0] = weight, at + 1
 
 
 def merged(parts: list[Census]) -> Census:
     sums = (sum(own[i] for own in parts) for i in range(3))
-    rows = [np.concatenate([own[i][: own.count[0]] for own in parts]) for i in (3, 4)]
+    rows = [np.concatenate([own[i][: own.used[0]] for own in parts]) for i in (3, 4)]
     return Census._make([*sums, *rows, np.array([len(rows[1])])])
 
 

@@ -1,7 +1,8 @@
 """Explores the chain that a projection makes of a model, likeliest states first.
 
 Each projected state, or *node*, has a few representatives, which are real states. Its rates are the means of theirs,
-each weighted by the chance of the way to it times its holding time. Immediate rules that leave no choice are followed at once.
+each weighted by the chance of the way to it times its holding time.
+Immediate rules that leave no choice are followed at once.
 """
 
 import math

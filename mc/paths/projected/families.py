@@ -188,7 +188,10 @@ class Families:
         """The log of the product of a rate's real constants."""
         if x not in self._log_sizes:
             if x.stateful:
-                self._log_sizes[x] = sum(map(self._log_size, x.args))
+                entries = (
+                    [abs(v) for v in x.data.values if abs(v) > 0] if x.op == "lookup" and x.kind is Kind.REAL else []
+                )
+                self._log_sizes[x] = sum(map(self._log_size, x.args)) + float(np.log(entries or [1.0]).mean())
             else:
                 value = abs(tabulated(x, {}, self._prepared.model.parameters)[0]) if x.kind is Kind.REAL else 1.0
                 self._log_sizes[x] = math.log(value) if value > 0 else -1e4
@@ -269,7 +272,7 @@ class Families:
         return found
 
     def depths(self, roots: Sequence[Expr]) -> Ints:
-        """The cone of influence: 0 for a slot that the roots read, 1 for one that drives a change in those, and so on."""
+        """The cone of influence: 0 for a slot that the roots read, 1 for one that drives those, and so on."""
         prepared = self._prepared
         found, depth = np.full(prepared.model.width, UNRELATED, np.int32), 0
         layer = set(prepared.terms.reads_of(roots))

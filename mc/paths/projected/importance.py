@@ -21,7 +21,7 @@ from mc.paths.projected.gauges import gauges
 from mc.paths.projected.layout import COSTS, NONE, Part, Prepared
 from mc.paths.projected.projections import Level, levels
 from sysmodel.compile.crew import Crew
-from sysmodel.compile.kernel import Floats
+from sysmodel.compile.kernel import Floats, working_time
 from sysmodel.compile.program import Program
 
 # A part is scored when the model stops, at the horizon, or all the way to it.
@@ -29,7 +29,9 @@ ON_STOPPING, AT_HORIZON, OVER_TIME = range(3)
 
 _FINEST_NODES, _NODES, _FEWEST_NODES = 1_500, 30_000, 400  # the second is shared among the parts
 _WORK = 3e7  # rules fired at one level, shared among the parts
-_INTERPRETED_WORK = 5e4
+_INTERPRETED_WORK, _TRIAL_WORK = 5e4, 1000
+# Of the time left: one level with hooks may take the first, and the finer levels are skipped once only the second is.
+_EXPLORING, _RESERVE = 0.08, 0.7
 _STRICT_SAMPLES, _LOOSE_SAMPLES, _COUNTED_SAMPLES = 3, 8, 48
 _BRIEF = 2000.0  # steps by the horizon, for a chain to be solved by sweeps
 _ENOUGH = 0.3  # the frontier may weigh this much of what a part is worth
@@ -87,13 +89,23 @@ class Projector:
         self.prepared, self.parts, self._crew = prepared, parts, crew
         self._mission, self._mortal, self._families = mission, mortal, Families(prepared)
         self._pending = [self._candidates(levels(prepared, self._families, part), part) for part in parts]
+        self._reserve = crew.remaining * _RESERVE
         self._found: list[list[Candidate]] = [[] for _ in parts]
+
+    def _work(self, part: Part, level: Level, mortal: bool) -> int:
+        """How many rules one exploration may fire. A hook can take any time, so that is measured."""
+        work = (_INTERPRETED_WORK if self.prepared.program.interpreted else _WORK) / math.sqrt(len(self.parts))
+        if self.prepared.model.hooked:
+            began = working_time()
+            explore(self.prepared, part, level, self._mission, mortal, Effort(_FEWEST_NODES, 1, _TRIAL_WORK))
+            affordable = _EXPLORING * self._crew.remaining / len(self.parts) / max(working_time() - began, 1e-9)
+            work = min(work, _TRIAL_WORK * affordable)
+        return int(work)
 
     def _candidates(self, listed: Iterator[Level], part: Part) -> Iterator[Candidate]:
         prepared, tried, hopeless = self.prepared, set(), math.inf
         mortal = self._mortal or (part.cause >= 0 and prepared.model.causes[part.cause].pruned)
         nodes = max(_NODES // len(self.parts), _FEWEST_NODES)
-        work = int(_INTERPRETED_WORK if prepared.program.interpreted else _WORK / math.sqrt(len(self.parts)))
         for number, level in enumerate(listed if part.payoff != COSTS else ()):
             size = (
                 min(nodes, _FINEST_NODES) if level.strict and number == 0 else _FINEST_NODES if level.counted else nodes
@@ -105,13 +117,16 @@ class Projector:
                 level.projection.quanta.tobytes(),
             )
             families = len(firsts) - (level.projection.colours == 0).any()
-            if level.counted or (partition not in tried and families < hopeless):
+            hurried = number > 0 and self._crew.remaining < self._reserve
+            if level.counted or not (partition in tried or families >= hopeless or hurried):
                 tried.add(partition)
                 if level.projection.gauge[0] != NONE and prepared.gauge is None:
                     chances = self._families.step_chances(self._mission)
                     prepared.gauge = Program(gauges(prepared.model, prepared.conditions, chances))
                 samples = _STRICT_SAMPLES if level.strict else _COUNTED_SAMPLES if level.counted else _LOOSE_SAMPLES
-                chain = explore(prepared, part, level, self._mission, mortal, Effort(size, samples, work))
+                chain = explore(
+                    prepared, part, level, self._mission, mortal, Effort(size, samples, self._work(part, level, mortal))
+                )
                 self._crew.checkpoint()
                 yield Candidate(level, chain)
                 if chain.frontier.mean() > _OPEN_ENDED and (size == nodes or not chain.even):
@@ -124,22 +139,18 @@ class Projector:
             found.append(candidate)
         return found[number] if number < len(found) else None
 
-    def _needed(self) -> list[int]:
-        """A dead end needs every rule disabled, which one part's chain can show to be impossible."""
-        last = len(self.parts) - 1
-        if self.parts[last].cause != len(self.prepared.model.causes) - 1:
-            return list(range(last + 1))
-        finest = (self.candidate(i, number) for number in range(2) for i in range(last))
-        never = self.prepared.always_enabled or any(
-            own and own.faithful and own.complete and not own.chain.stuck for own in finest
-        )
-        return list(range(last + (not never)))
+    @property
+    def _stated(self) -> range:
+        """The parts but for the dead end, which no condition states."""
+        return range(len(self.parts) - (self.parts[-1].cause == len(self.prepared.model.causes) - 1))
+
+    def _finest(self) -> list[Candidate]:
+        return [own for i in self._stated or range(1) if (own := self.candidate(i, 0))]
 
     def times_left(self, question: Question) -> Floats:
         shortest = _FINEST_BIN * question.horizon
         if question.scored == AT_HORIZON:
-            finest = (self.candidate(i, 0) for i in self._needed())
-            pace = max((backward.fastest(own.chain) for own in finest if own), default=0.0)
+            pace = max((backward.fastest(own.chain) for own in self._finest()), default=0.0)
             shortest = 0.05 / max(pace, 1 / question.horizon)
         return backward.time_grid(question.horizon, shortest)
 
@@ -168,9 +179,20 @@ class Projector:
         return solvable and (candidate.chain.depth > 0 or proving)
 
     def guides(self, question: Question) -> list[Guide]:
-        left, waiting, number = self.times_left(question), self._needed(), 0
-        guides = [Guide(part, impossible=i not in waiting) for i, part in enumerate(self.parts)]
-        known = np.zeros(len(guides))
+        """A dead end needs every rule disabled, which the guards or another part's chain can show to be impossible."""
+        guides = [Guide(part) for part in self.parts]
+        self._choose(guides, list(self._stated), question)
+        if len(self._stated) < len(guides):
+            chains = (own.candidate.chain for own in guides if own.candidate and own.candidate.complete)
+            if self.prepared.always_enabled or not all(chain.stuck for chain in chains):
+                guides[-1] = Guide(self.parts[-1], impossible=True)
+            else:
+                self._choose(guides, [len(guides) - 1], question)
+        return guides
+
+    def _choose(self, guides: list[Guide], waiting: list[int], question: Question) -> None:
+        """Fill in the guides of the waiting parts, trying one rank of projection after another."""
+        left, number, known = self.times_left(question), 0, np.array([own.worth for own in guides])
         while candidates := {i: own for i in waiting if (own := self.candidate(i, number))}:
             waiting, number = list(candidates), number + 1
             candidates = {i: own for i, own in candidates.items() if self._worth_solving(own, question.horizon)}
@@ -185,10 +207,9 @@ class Projector:
                 else:
                     continue
                 waiting.remove(i)
-        return guides
 
     def resolved(self, guides: Sequence[Guide], chains: Mapping[int, Chain], question: Question) -> list[Guide]:
-        """Guides with other chains in place of some of theirs. One that has lost its way to a payoff is left as it was."""
+        """Guides with other chains in place of some of theirs, unless those have lost their way to a payoff."""
         found = list(guides)
         candidates = {i: Candidate(own.level, chain) for i, chain in chains.items() if (own := guides[i].candidate)}
         solved = self._solved(list(candidates.values()), question, self.times_left(question))
@@ -199,7 +220,7 @@ class Projector:
 
     def mixing(self, guides: Sequence[Guide] | None = None) -> list[Mixing]:
         """How each part settles with each class of rules at its slowest rate, by its finest chain or its guide's."""
-        found = [own.candidate for own in guides] if guides else [self.candidate(i, 0) for i in self._needed()]
+        found = [own.candidate for own in guides] if guides else self._finest()
         usable = [own for own in found if own and len(own.chain.keys) > FIRST_NODE and self._factorable(own)]
         settle = partial(backward.mixing, mortal=self._mortal, checkpoint=self._crew.checkpoint)
         return [settle(own.network(1e-300, slowest=True), own.chain) for own in usable]

@@ -183,7 +183,7 @@ class Prepared:
             ]
             for i, slot in enumerate(free[:_LOCAL_SLOTS]):
                 values = variables[slot].high - variables[slot].low + 1
-                if values * self.local_counts[r] <= _LOCAL_STATES:
+                if values * int(self.local_counts[r]) <= _LOCAL_STATES:
                     places[r, i], strides[r, i] = slot, self.local_counts[r]
                     bases[r] -= self.local_counts[r] * variables[slot].low
                     self.local_counts[r] *= values
@@ -220,7 +220,7 @@ class Prepared:
 
     @cached_property
     def always_enabled(self) -> bool:
-        """Whether the guards that read one or two slots alone leave none of their values out, so that no state is a dead end."""
+        """Whether the guards on some one or two slots cover all their values, so that no state is a dead end."""
         variables, guards = [variable for variable, _ in self.model.elements()], defaultdict(list)
         for rule, kind in zip(self.model.rules, self.kinds, strict=True):
             if kind != PAYOFF and not rule.guard.hooked:

@@ -58,7 +58,7 @@ class LongRun:
         return max(_MARGIN * _settling_time(self._mixing, self._subject.options.rel_error), self._least) or 1.0
 
     def _lengthened(self, question: Question) -> bool:
-        """Take in the chains that will steer, which may be coarser than the first. Returns whether they prove the warm-up."""
+        """Take in the chains that will steer, which may not be the finest. Returns whether they prove the warm-up."""
         guides, projector = self._estimator.guides(question), self._estimator.projector
         self._mixing = [*self._mixing, *self._subject.crew.run(lambda: projector.mixing(guides))]
         self.warm_up = max(self.warm_up, self._warm_up())
@@ -124,11 +124,10 @@ class LongRun:
     def _classes_doubt(self, life: float, alike: bool) -> list[str]:
         """The hazard must not depend much on the closed class that a path falls into."""
         least, most = (sum(float(pick(own.limits)) for own in self._mixing) for pick in (np.min, np.max))
-        sound = (
-            most <= least * (1 + self._subject.options.rel_error)
-            if alike
-            else least * life * _LONG_LIVED >= 1 or least == most
-        )
+        if alike:
+            sound = most <= least * (1 + self._subject.options.rel_error)
+        else:
+            sound = least * life * _LONG_LIVED >= 1 or not all(own.complete for own in self._mixing)
         return [] if sound else ["the model can settle in several ways, whose mean lives differ"]
 
     def _whole_lives(self, earning: Estimator | None) -> Outcome:

@@ -78,7 +78,7 @@ class Projected:
             return None
         low, here, high = (math.log(own.answer.estimate) for own in (ends[0], middle, ends[1]))
         slope, curvature = (high - low) / (2 * step), abs(high - 2 * here + low) / step**2
-        # The error of the difference is step^2 / 6 times the third derivative, taken here as that of a sum of two powers.
+        # The error of the difference is step^2 / 6 times the third derivative, taken as for a sum of two powers.
         third = curvature * (abs(slope) + curvature / max(abs(slope), 1.0))
         half = math.hypot(*(math.log1p(-end.rel_error) for end in ends)) / (2 * step) + step**2 / 6 * third
         return Interval(slope, slope - half, slope + half)

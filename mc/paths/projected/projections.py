@@ -203,7 +203,7 @@ class _Cone:
 
 
 def levels(prepared: Prepared, families: Families, part: Part) -> Iterator[Level]:
-    """First all that can affect the part, lumped more and more. Then less of it, a gauge, and last a count of changes."""
+    """All that can affect the part, lumped more and more; then less of it; a gauge; and last a count of faults."""
     cone = _Cone(prepared, families, part)
     rules = [rule for rule, used in zip(prepared.model.rules, cone.relevant, strict=True) if used]
     roots = [*part.roots, *(x for rule in rules for x in (rule.guard, *rule.numbers, rule.effect) if x)]

@@ -81,7 +81,7 @@ def _wait_in_line(layout: Layout, work: Work, copies: int) -> None:
 
 @inline
 def _resume(layout: Layout, work: Work) -> None:
-    """Take up the last particle in line, with its state as the successor. Its clocks keep their ages, not their ends."""
+    """Take up the last particle in line, with its state as the successor. Its clocks keep only their ages."""
     at = work.counts[WAITING] - 1
     for i in range(len(work.particle)):
         work.particle[i] = work.particles[at, i]

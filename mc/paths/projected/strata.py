@@ -172,7 +172,7 @@ def _start_weights(guide: Guide, chances: Floats) -> Floats:
         return chances
     chain, worths = guide.candidate.chain, np.zeros(len(chances))
     worths[chain.classes[chain.sources == START]] = guide.values[0, chain.targets[chain.sources == START]]
-    weights: Floats = chances * (worths / max(worths @ chances, _TINY) + _NATURAL_STARTS)
+    weights: Floats = chances * (worths / max(float(worths @ chances), _TINY) + _NATURAL_STARTS)
     return weights
 
 

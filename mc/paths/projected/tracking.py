@@ -74,7 +74,7 @@ def move(layout: Layout, projection: Projection, tracker: Tracker, rule: int) ->
     """Go to the successor, which the rule made. Returns whether a stop reads anything that changed."""
     decisive = False
     for at in range(np.uint64(layout.writes_at[rule]), np.uint64(layout.writes_at[rule + 1])):
-        slot = np.uint32(layout.writes[at])
+        slot = layout.writes[at]
         if tracker.state[slot] != tracker.successor[slot]:
             rehash(layout, projection, tracker.sums, slot, tracker.state[slot], tracker.successor[slot])
             tracker.state[slot] = tracker.successor[slot]
