@@ -13,9 +13,9 @@ from exact.diagrams.building import Entrant
 from exact.diagrams.modules import prepare
 from exact.diagrams.planning import Plan, orders, plan
 from exact.diagrams.store import AND, OR
-from surebound.models import source_of
+from surebound.inputs.models import source_of
 from sysmodel import limits
-from sysmodel.compile.crew import Crew
+from sysmodel.compile.workers import Crew
 
 
 def with_oxidd(steps: Plan) -> None:

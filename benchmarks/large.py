@@ -1,6 +1,6 @@
 """Models too large to explore: how often each method is right, the coverage of intervals, and the cost of a step.
 
-python benchmarks/large.py draw FOLDER COUNT              writes models of each kind in tests/large_models.py
+python benchmarks/large.py draw FOLDER COUNT              writes models of each kind in tests/support/large_models.py
 python benchmarks/large.py tally CASES.csv SECONDS TOOL...   auto, fixed-bias or storm
 python benchmarks/large.py coverage CASES.csv SEEDS MODEL...
 python benchmarks/large.py steps
@@ -22,7 +22,7 @@ from common import best_of, command, show
 from storm import storm_value
 
 import surebound
-from surebound.models import cases, source_of
+from surebound.inputs.models import cases, source_of
 from sysmodel.writers.prism import write_prism
 
 PRECISION = 0.02
@@ -63,7 +63,7 @@ def rows_of(table: str) -> list[Row]:
 
 
 def draw(folder: str, count: str) -> None:
-    sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+    sys.path.append(str(Path(__file__).resolve().parent.parent / "tests" / "support"))
     import large_models
 
     Path(folder).mkdir(exist_ok=True)

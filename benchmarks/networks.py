@@ -13,10 +13,10 @@ from common import EXAMPLES, best_of, command, show
 import surebound
 from mc.options import Options
 from mc.paths.explored.graph import Explorer
-from mc.paths.explored.guide import steer
 from mc.paths.explored.methods import Goal, new_sampler
+from mc.paths.explored.zero_variance import steer
 from mc.statistics.streams import stream_key
-from surebound.models import source_of
+from surebound.inputs.models import source_of
 from sysmodel.compile.program import Program
 
 

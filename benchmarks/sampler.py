@@ -10,11 +10,11 @@ import cube_by_hand
 from common import EXAMPLES, best_of, command, show
 
 import surebound
-from surebound.models import source_of
+from surebound.inputs.models import source_of
 from sysmodel.compile import jit
 from sysmodel.compile.program import Program
-from sysmodel.interpreter import Interpreter
-from sysmodel.rules import RuleModel, Timing
+from sysmodel.rules.interpreter import Interpreter
+from sysmodel.rules.model import RuleModel, Timing
 
 PATHS = 2_000_000
 

@@ -11,7 +11,7 @@ from common import EXAMPLES, best_of, command, show
 from families import LARGE
 
 import surebound
-from mc.statistics.running import Run
+from mc.statistics.stopping import Run
 
 FOLDER = tempfile.TemporaryDirectory()
 STUDIES = (Path(FOLDER.name, f"{i}.study") for i in itertools.count())

@@ -20,7 +20,7 @@ from families import LARGE
 from storm import storm_unreliability
 
 import surebound
-from surebound.models import source_of
+from surebound.inputs.models import source_of
 from sysmodel.writers.prism import write_prism
 
 Known = tuple[Path, float, float]

@@ -7,7 +7,7 @@ the package costs nothing.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from surebound.shadows import refuse_shadows
+from surebound.import_conflicts import refuse_shadows
 from surebound.version import __version__
 
 refuse_shadows()

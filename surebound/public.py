@@ -1,35 +1,35 @@
 """Where each of the package's public names lives."""
 
-from surebound.bounding import bounds as bounds
-from surebound.checking import check as check
-from surebound.converting import convert as convert
-from surebound.estimating import estimate as estimate
-from surebound.models import Model as Model
-from surebound.models import load as load
-from surebound.models import system as system
-from surebound.networking import network as network
-from surebound.reporting import report as report
-from surebound.results import Bounds as Bounds
-from surebound.results import Converted as Converted
-from surebound.results import Estimate as Estimate
-from surebound.results import Exact as Exact
-from surebound.results import Interval as Interval
-from surebound.results import Missing as Missing
-from surebound.results import NetworkSummary as NetworkSummary
-from surebound.results import Results as Results
-from surebound.results import Summary as Summary
-from surebound.results import SystemSummary as SystemSummary
-from surebound.results import Validation as Validation
-from surebound.shipped import examples as examples
-from surebound.solving import Interrupted as Interrupted
-from surebound.solving_exactly import exact as exact
-from surebound.sweeping import sweep as sweep
-from surebound.validating import validate as validate
-from sysmodel.builder import ModelBuilder as ModelBuilder
+from surebound.engines.job import Interrupted
+from surebound.inputs.models import Model, load, system
+from surebound.results.entries import (
+    Bounds,
+    Converted,
+    Estimate,
+    Exact,
+    Interval,
+    Missing,
+    NetworkSummary,
+    Results,
+    Summary,
+    SystemSummary,
+    Validation,
+)
+from surebound.verbs.bounds import bounds
+from surebound.verbs.check import check
+from surebound.verbs.convert import convert
+from surebound.verbs.estimate import estimate
+from surebound.verbs.exact import exact
+from surebound.verbs.examples import examples
+from surebound.verbs.network import network
+from surebound.verbs.report import report
+from surebound.verbs.sweep import sweep
+from surebound.verbs.validate import validate
 from sysmodel.errors import LimitError as LimitError
 from sysmodel.errors import ModelError as ModelError
 from sysmodel.errors import Notice as Notice
 from sysmodel.errors import SureboundError as SureboundError
 from sysmodel.petri.net import PetriNet as PetriNet
 from sysmodel.petri.ring import slotted_ring as slotted_ring
-from sysmodel.simulations import simulation as simulation
+from sysmodel.rules.builder import ModelBuilder
+from sysmodel.rules.simulations import simulation

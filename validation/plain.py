@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from scipy.stats import binom
 
-from sysmodel.rules import RuleModel
+from sysmodel.rules.model import RuleModel
 from sysmodel.systems.design import Component
 from sysmodel.systems.laws import FIXED, Law
 from sysmodel.systems.system import System

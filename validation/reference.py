@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import simpy
 
 from sysmodel import delays
-from sysmodel.interpreter import Exit, Interpreter
-from sysmodel.rules import DEAD_END, Cause, RuleModel, State, Timing
+from sysmodel.rules.interpreter import Exit, Interpreter
+from sysmodel.rules.model import DEAD_END, Cause, RuleModel, State, Timing
 
 
 class Count(NamedTuple):

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from sysmodel import expressions as ex
-from sysmodel.rules import Rule, RuleModel, Timing
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.model import Rule, RuleModel, Timing
 
 
 class Stress(NamedTuple):

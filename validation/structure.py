@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
-from sysmodel.networks.network import Network
 from sysmodel.systems.design import Architecture, Design, Diagram, Gate, House
+from sysmodel.systems.networks.network import Network
 from sysmodel.systems.ordering import in_order
 from sysmodel.systems.requirements import Need, alternatives, inequalities
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from sysmodel.builder import ModelBuilder
+from sysmodel.rules.builder import ModelBuilder
 
 
 class Problem(NamedTuple):

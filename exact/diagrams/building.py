@@ -10,7 +10,7 @@ from exact.diagrams.modules import Tree, prepare
 from exact.diagrams.planning import Plan, orders, plan
 from exact.diagrams.running import Runner, TooLarge
 from exact.diagrams.store import Pruning
-from sysmodel.compile.crew import Crew
+from sysmodel.compile.workers import Crew
 from sysmodel.errors import LimitError
 from sysmodel.systems.circuit import Circuit
 

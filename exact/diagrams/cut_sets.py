@@ -12,8 +12,8 @@ from exact.diagrams.building import too_large
 from exact.diagrams.diagram import Diagram
 from exact.diagrams.running import Runner, TooLarge
 from exact.diagrams.store import EXCEPT, HIGH, LEVEL, LOW, NODE, OR, SETS
-from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats, Ints, kernel
+from sysmodel.compile.workers import Crew
 
 
 class CutSets(NamedTuple):

@@ -13,7 +13,7 @@ from exact.diagrams.building import Entrant
 from exact.diagrams.modules import Tree, prepare
 from exact.diagrams.planning import orders, plan
 from exact.diagrams.store import TRUNCATED, Pruning
-from sysmodel.compile.crew import Crew, Stopped
+from sysmodel.compile.workers import Crew, Stopped
 from sysmodel.systems.circuit import Circuit
 from sysmodel.systems.laws import Chances
 

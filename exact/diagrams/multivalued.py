@@ -12,8 +12,8 @@ from exact.diagrams.building import race
 from exact.diagrams.modules import prepare
 from exact.diagrams.planning import orders, plan
 from exact.diagrams.store import HIGH, LEVEL, LOW
-from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, kernel
+from sysmodel.compile.workers import Crew
 from sysmodel.systems.circuit import Circuit
 
 

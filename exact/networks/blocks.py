@@ -8,7 +8,7 @@ import numpy as np
 
 from exact.networks.ordering import node_order
 from sysmodel.compile.kernel import Ints
-from sysmodel.networks.network import PERFECT, Arc, Net
+from sysmodel.systems.networks.network import PERFECT, Arc, Net
 
 # A step's columns. It brings a node into slot A if B is NONE, and else decides the link between the slots A and B.
 VARIABLE, A, B, TERMINAL, COMPLETE, LEAVES_A, LEAVES_B = range(7)

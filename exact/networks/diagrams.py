@@ -13,8 +13,8 @@ from exact.networks.frontier import FAILS, Limit, Swept, sweep
 from sysmodel import limits
 from sysmodel.compile.kernel import Ints, Longs
 from sysmodel.errors import LimitError
-from sysmodel.networks.network import PERFECT, Net
-from sysmodel.networks.reduction import Reduced, reduced
+from sysmodel.systems.networks.network import PERFECT, Net
+from sysmodel.systems.networks.reduction import Reduced, reduced
 
 
 def _too_wide(width: int) -> LimitError:

@@ -13,11 +13,11 @@ import numpy as np
 from exact.diagrams.enclosing import ROUNDING, Enclosure
 from exact.networks.blocks import VARIABLE, plan
 from exact.networks.frontier import WIDEST, Limit, sweep
-from sysmodel.compile.crew import Stopped
+from sysmodel.compile.workers import Stopped
 from sysmodel.errors import LimitError
-from sysmodel.networks.network import Net
-from sysmodel.networks.reduction import reduced
 from sysmodel.systems.laws import Chances
+from sysmodel.systems.networks.network import Net
+from sysmodel.systems.networks.reduction import reduced
 
 _EFFORT = 0.02  # of the search for an order, which matters less here
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from exact.networks.blocks import COMPLETE, LEAVES_A, LEAVES_B, NONE, TERMINAL, VARIABLE, A, B, Sweep
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel, longer
 from sysmodel.compile.states import scramble
-from sysmodel.networks.network import PERFECT
+from sysmodel.systems.networks.network import PERFECT
 
 WORKS, FAILS, OPEN = -1, -2, 0
 WIDEST = 120

@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from exact.networks.enclosing import either, enclose
-from sysmodel.networks.network import PERFECT, Arc, Net
 from sysmodel.systems.laws import Chances
+from sysmodel.systems.networks.network import PERFECT, Arc, Net
 
 _WIDTH = 1e-3
 

@@ -11,7 +11,7 @@ import numpy as np
 from mc.paths import white
 from mc.paths.explored import crossing
 from mc.paths.explored.graph import FRONTIER, Explorer
-from mc.paths.explored.guide import Guide
+from mc.paths.explored.zero_variance import Guide
 from sysmodel.compile import machine as model
 from sysmodel.compile import states
 from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel, longer

@@ -15,12 +15,12 @@ from mc.nets import kernel
 from mc.nets.kernel import AREA, CANCEL, DEPARTURES, EVENTS, IMMEDIATE, KIND, LAST, State
 from mc.nets.tables import new_state, tables
 from mc.options import Options
-from mc.statistics.running import MAIN, PILOT, Outcome, Progress
+from mc.statistics.intervals import Interval
+from mc.statistics.stopping import MAIN, PILOT, Outcome, Progress
 from mc.statistics.streams import stream_key
-from mc.statistics.summary import Interval
 from sysmodel import limits
-from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Flags, Floats, Words
+from sysmodel.compile.workers import Crew
 from sysmodel.errors import LimitError, Location, ModelError, notice
 from sysmodel.petri.net import PetriNet
 from sysmodel.petri.observing import Observed

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mc.statistics import modes, summary
+from mc.statistics import intervals, modes
 from mc.statistics import tally as columns
 from mc.statistics.modes import Mode
-from mc.statistics.running import Outcome
+from mc.statistics.stopping import Outcome
 from mc.statistics.tally import Tally
-from sysmodel.rules import DEAD_END, RuleModel
+from sysmodel.rules.model import DEAD_END, RuleModel
 
 
 def reported(model: RuleModel, tally: Tally, ceilings: Sequence[float]) -> list[Mode]:
@@ -28,7 +28,7 @@ def detailed(
     outcome = replace(outcome, modes=modes.intervals(tally, ways, confidence)) if tally.count else outcome
     if not tally.hits:
         return outcome
-    lower, upper = (summary.probability(tally, column, confidence) for column in (columns.LOWER, columns.UPPER))
+    lower, upper = (intervals.probability(tally, column, confidence) for column in (columns.LOWER, columns.UPPER))
     masses, pruned = defaultdict[str, float](float), 0.0
     for cause, mass in zip(model.causes, tally.cause_means.tolist(), strict=True):
         pruned += mass if cause.pruned else 0.0
@@ -38,7 +38,7 @@ def detailed(
     return replace(
         outcome,
         bounds=(lower, upper) if bounded and not vacuous else None,
-        statistics={s.name: summary.statistic(tally, i, confidence) for i, s in enumerate(model.statistics)},
+        statistics={s.name: intervals.statistic(tally, i, confidence) for i, s in enumerate(model.statistics)},
         causes={name: mass / deaths for name, mass in ranked if mass > 0},
         diagnostics={**outcome.diagnostics, "gap": tally.gap, "pruned": pruned},
     )

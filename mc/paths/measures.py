@@ -11,10 +11,10 @@ from dataclasses import replace
 from mc.paths.explored.measures import Explored
 from mc.paths.explored.methods import Uncovered
 from mc.paths.subject import Subject
-from mc.statistics import modes, running
-from mc.statistics.running import Outcome
+from mc.statistics import modes, stopping
+from mc.statistics.stopping import Outcome
 from sysmodel import measures
-from sysmodel.compile.crew import Stopped
+from sysmodel.compile.workers import Stopped
 from sysmodel.errors import Location, ModelError
 
 _BASELINES = ("fixed-bias", "importance")
@@ -43,7 +43,7 @@ def _checking(subject: Subject) -> Subject:
     """A short run with intervals that seldom miss."""
     quiet = replace(subject.stream(_CHECK_STREAM), nearby={}, warn=lambda _: None)
     return quiet.asking(
-        method="auto", replications=running.FEWEST_PATHS, target=None, confidence=modes.CHECK_CONFIDENCE, rel_error=0.1
+        method="auto", replications=stopping.FEWEST_PATHS, target=None, confidence=modes.CHECK_CONFIDENCE, rel_error=0.1
     )
 
 
@@ -74,7 +74,7 @@ def _second_opinion(subject: Subject, run: Callable[[Subject], dict[int, Outcome
 def _judged(subject: Subject, outcomes: dict[int, Outcome], second: Outcome | None, needed: bool) -> dict[int, Outcome]:
     """Earlier times come from the same paths as the first, and share its doubts."""
     doubts = _held_against(outcomes[0], second, subject.options.rel_error, needed)
-    return {index: running.doubted(outcome, doubts) for index, outcome in outcomes.items()}
+    return {index: stopping.doubted(outcome, doubts) for index, outcome in outcomes.items()}
 
 
 def _by_hand(subject: Subject, times: Sequence[float]) -> dict[int, Outcome]:

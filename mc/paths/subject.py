@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mc.options import Options
-from mc.statistics.running import Progress
-from sysmodel.compile.crew import Crew
+from mc.statistics.stopping import Progress
 from sysmodel.compile.program import Program
+from sysmodel.compile.workers import Crew
 from sysmodel.errors import Notice
-from sysmodel.rules import RuleModel
+from sysmodel.rules.model import RuleModel
 
 
 @dataclass(frozen=True)

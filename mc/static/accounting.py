@@ -11,9 +11,9 @@ from mc.static import states
 from mc.static.mixture import score
 from mc.static.tuning import NEGLIGIBLE, Tuned
 from mc.static.witnesses import ANY_MODE, highest_scores
-from mc.statistics import summary
-from mc.statistics.running import Run
-from mc.statistics.summary import Interval
+from mc.statistics import intervals
+from mc.statistics.intervals import Interval
+from mc.statistics.stopping import Run
 from mc.statistics.tally import Tally, unseen
 from sysmodel.compile.kernel import Flags, Floats, Ints
 
@@ -98,7 +98,7 @@ class Accounts:
         found, unmet = {}, self.unmet(tally)
         for mode, name in enumerate(self.names):
             own = tally.of_cause(mode)
-            part = summary.answer(own, run.options.confidence, run.sampler.binomial)[0]
+            part = intervals.answer(own, run.options.confidence, run.sampler.binomial)[0]
             high = part.high
             if not run.sampler.binomial and tally.hits:
                 largest = highest[mode] if own.hits else max(highest[mode], tally.largest)

@@ -21,10 +21,10 @@ import numpy as np
 from mc.static import states
 from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, failing, scratch_words
 from mc.static.states import States
-from mc.statistics import odds, streams
-from mc.statistics.odds import Odds, pick
-from sysmodel.compile.crew import Crew
+from mc.statistics import discrete, streams
+from mc.statistics.discrete import Odds, pick
 from sysmodel.compile.kernel import Floats, Ints, Words, inline, kernel
+from sysmodel.compile.workers import Crew
 
 _FEWEST_MOVES, _MOVES_PER_MEMBER = 24, 4
 _MOST_LEVELS = 200
@@ -119,7 +119,7 @@ def _moved_batch(gates: Gates, law: _Law, given: States, key: Words, moves: int,
 def moved(gates: Gates, odd: Floats, given: States, random: np.random.Generator, crew: Crew, effort: int = 1) -> States:
     """Each failure after some Metropolis moves, where `odd` is each component's chance of being odd."""
     ratios, key = odd / (1 - odd), random.integers(2**64, size=4, dtype=np.uint64)
-    law = _Law(float(ratios.sum()), np.sqrt(ratios), odds.single(ratios), odds.single(np.sqrt(ratios)))
+    law = _Law(float(ratios.sum()), np.sqrt(ratios), discrete.single(ratios), discrete.single(np.sqrt(ratios)))
     size = max(given.starts[-1] / max(states.count(given), 1), odd.sum())
     work = partial(_moved_batch, gates, law, given, key, effort * int(_FEWEST_MOVES + _MOVES_PER_MEMBER * size))
     parts = list(crew.each(work, range(0, states.count(given), LANES)))

@@ -18,11 +18,11 @@ import numpy as np
 from mc.static import states
 from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, Product, draw, failing, lowest_lane
 from mc.static.states import States
-from mc.statistics import odds, streams
-from mc.statistics.odds import Odds, pick
-from sysmodel.compile.crew import Crew
+from mc.statistics import discrete, streams
+from mc.statistics.discrete import Odds, pick
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
 from sysmodel.compile.states import scramble
+from sysmodel.compile.workers import Crew
 
 _LONGEST = 1024
 _MOST_MEMBERS, _TESTED_MEMBERS = 1_000_000, 300_000
@@ -211,7 +211,7 @@ def _logs(odd: Floats) -> Floats:
 
 def scattered(gates: Gates, odd: Floats, broad: Product, key: Words, first: int, batches: int) -> States:
     """Possible cuts as the search meets them, with repeats, and with no regard to how likely each is alone."""
-    cuts = _task(gates, _logs(odd), broad, states.NO_STATES, odds.single(np.zeros(0)), key, batches, first)[0]
+    cuts = _task(gates, _logs(odd), broad, states.NO_STATES, discrete.single(np.zeros(0)), key, batches, first)[0]
     return states.select(cuts, np.flatnonzero(states.totals(cuts, _logs(odd)) > -math.inf))
 
 
@@ -225,7 +225,7 @@ def discover(gates: Gates, odd: Floats, broad: Product, key: Words, crew: Crew, 
     reserve = crew.remaining * 0.75  # the next round takes as long as all before it
     most_work = _MOST_WORK if wanted is None else _MOST_WORK / 4
     while quiet < 2 and spent < most_work and not dropped and crew.remaining >= reserve:
-        favour = odds.single(np.exp((weights - weights.max(initial=-1e300)) * 0.7))
+        favour = discrete.single(np.exp((weights - weights.max(initial=-1e300)) * 0.7))
         firsts = range(done * _TASK_BATCHES, (done + tasks) * _TASK_BATCHES, _TASK_BATCHES)
         parts = list(crew.each(partial(_task, gates, logs, broad, cuts, favour, key, _TASK_BATCHES), firsts))
         crew.checkpoint()

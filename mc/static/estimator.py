@@ -17,15 +17,15 @@ from mc.static.modes import ceilings, modes_of
 from mc.static.modules import ModularSystem
 from mc.static.networks import ReducedSystem
 from mc.static.tuning import Tuned, Tuner
-from mc.statistics import running
-from mc.statistics.running import Block, Outcome, Progress
-from mc.statistics.summary import Interval
-from sysmodel.compile.crew import Crew, Stopped
+from mc.statistics import stopping
+from mc.statistics.intervals import Interval
+from mc.statistics.stopping import Block, Outcome, Progress
 from sysmodel.compile.kernel import Flags, Floats, Longs
+from sysmodel.compile.workers import Crew, Stopped
 from sysmodel.errors import ModelError, notice
-from sysmodel.networks.network import Net
 from sysmodel.systems.circuit import Circuit
 from sysmodel.systems.laws import Chances
+from sysmodel.systems.networks.network import Net
 from sysmodel.systems.system import System
 
 _LAST_LOOK = 2**20
@@ -100,11 +100,11 @@ def _served(tuner: Tuner, accounts: Accounts, chances: Chances, progress: Progre
         served = served[[i == 0 or tuner.covers(accounts.tuned.found, chances.down[:, i]) for i in served]]
     if len(served) > 1:
         wide = replace(sampler, others=ratios(served))
-        pilot = running.Run(wide, tuner.options, running.CROSS_CHECK, tuner.crew, progress)
-        pilot.extend(running.FEWEST_PATHS)
+        pilot = stopping.Run(wide, tuner.options, stopping.CROSS_CHECK, tuner.crew, progress)
+        pilot.extend(stopping.FEWEST_PATHS)
         answers = np.array([pilot.answer(tally)[0].estimate for tally in pilot.tallies])
         served = served[accounts.serves(wide.others, answers)]
-    return served[running.within_reach(replace(sampler, others=ratios(served)), tuner.options, tuner.crew, progress)]
+    return served[stopping.within_reach(replace(sampler, others=ratios(served)), tuner.options, tuner.crew, progress)]
 
 
 def _disagreement(tuner: Tuner, tuned: Tuned, answer: Interval, mode: str) -> list[str]:
@@ -135,23 +135,23 @@ def estimate(
     chances = system.chances(times[0])
     if not _ceilings(system.structure, chances.down[:, 0], chances.up[:, 0]).any():
         why = notice("cannot-fail", "with its probabilities of zero, the system cannot be down")
-        return {0: replace(running.impossible("cuts", [why]), modes=dict.fromkeys(names, Interval(0.0, 0.0, 0.0)))}
+        return {0: replace(stopping.impossible("cuts", [why]), modes=dict.fromkeys(names, Interval(0.0, 0.0, 0.0)))}
     progress("tuning", 0, 0)
     tuner = Tuner(system.structure, chances, options, crew)
     tuned = tuner.tune()
     sampler, accounts = tuned.sampler, Accounts(tuned, names)
     if not (len(tuned.found.logs) or len(tuned.witnesses.modes) or sampler.binomial or options.replications):
         # The search found no way to fail at all, as with `a and not a`. More time would not find one.
-        probe = running.Run(sampler, options, running.CROSS_CHECK, crew, progress)
+        probe = stopping.Run(sampler, options, stopping.CROSS_CHECK, crew, progress)
         probe.extend(_LAST_LOOK)
         if not probe.tally.hits:
-            return {0: running.conclude(probe, probe.tally)}
+            return {0: stopping.conclude(probe, probe.tally)}
     cuts = _likeliest_cuts(whole, subject, times[0], tuner, tuned)
     at_each = chances if sampler.binomial or len(times) == 1 else system.chances(np.array(times))
     served = _served(tuner, accounts, at_each, progress)
     at_each = Chances(*(own[:, served] for own in at_each))
     at_times = tuner.ratios(at_each)
-    run = running.sample(replace(sampler, others=at_times), options, crew, progress)
+    run = stopping.sample(replace(sampler, others=at_times), options, crew, progress)
     accounts.lengthen(run, at_times)
     outcomes, second = {}, _disagreement(tuner, tuned, run.answer(run.tally)[0], accounts.annealed_mode)
     for i, (index, tally) in enumerate(zip(served.tolist(), run.tallies, strict=True)):
@@ -160,7 +160,7 @@ def estimate(
             if subject.written and bounds[mode]:
                 bounds[mode] = min(bounds[mode], _alone(whole, subject.written, mode, times[index]))
         limits = accounts.highest(at_times, i), bounds
-        outcome = running.conclude(run, tally, [*accounts.doubts(run, tally, *limits), *second])
+        outcome = stopping.conclude(run, tally, [*accounts.doubts(run, tally, *limits), *second])
         outcome.diagnostics["cuts"] = tuned.found.kept
         causes = cuts.causes(times[index], outcome.answer.estimate)
         outcomes[index] = replace(outcome, causes=causes, modes=accounts.parts(run, tally, *limits))
@@ -172,6 +172,6 @@ def estimate(
 
     def slopes(block: Block) -> tuple[Floats, Floats]:
         scores, logs, _ = sampler.reweighed(ratios, block)
-        return scores, logs[1:] / running.NUDGE
+        return scores, logs[1:] / stopping.NUDGE
 
-    return outcomes | {0: running.with_elasticities(outcomes[0], run, list(others), slopes)}
+    return outcomes | {0: stopping.with_elasticities(outcomes[0], run, list(others), slopes)}

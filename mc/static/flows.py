@@ -19,7 +19,7 @@ import numpy as np
 from mc.static.cuts import Found, ranked
 from mc.static.states import States
 from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel
-from sysmodel.networks.network import PERFECT, Net
+from sysmodel.systems.networks.network import PERFECT, Net
 
 _FREE, _SOURCE, _SINK = range(3)
 _MOST_CUTS, _MOST_WORK = 30_000, 6e8

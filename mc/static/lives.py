@@ -18,15 +18,15 @@ import numpy as np
 
 from mc.options import Options
 from mc.static.reaching import arcs_of, lasts
-from mc.statistics import running
-from mc.statistics.running import Block, Outcome, Progress
-from mc.statistics.summary import Interval
+from mc.statistics import stopping
+from mc.statistics.intervals import Interval
+from mc.statistics.stopping import Block, Outcome, Progress
 from mc.statistics.tally import Tallies
 from sysmodel import measures
-from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats
-from sysmodel.networks.network import Net
+from sysmodel.compile.workers import Crew
 from sysmodel.systems import laws
+from sysmodel.systems.networks.network import Net
 from sysmodel.systems.system import System
 
 _CELLS = 2**22
@@ -143,13 +143,13 @@ def mean_life(system: System, nudged: Mapping[str, float], options: Options, cre
         return Outcome(
             sampler.name, "converged", Interval(math.inf, math.inf, math.inf), 0.0, notices=[measures.NEVER_FAILS]
         )
-    run = running.sample(sampler, replace(options, target=options.target and options.target * _UNIT), crew, progress)
+    run = stopping.sample(sampler, replace(options, target=options.target and options.target * _UNIT), crew, progress)
 
     def slopes(block: Block) -> tuple[Floats, Floats]:
         scores = sampler.scores(block)
         changes = np.array([sampler.scores(block, {name: value}) - scores for name, value in nudged.items()])
-        return scores, changes / np.where(scores > 0, scores, 1.0) / running.NUDGE
+        return scores, changes / np.where(scores > 0, scores, 1.0) / stopping.NUDGE
 
-    outcome = running.with_elasticities(running.conclude(run, run.tally), run, list(nudged), slopes)
+    outcome = stopping.with_elasticities(stopping.conclude(run, run.tally), run, list(nudged), slopes)
     ends = (outcome.answer.estimate, outcome.answer.low, outcome.answer.high if run.tally.hits else math.inf)
     return replace(outcome, answer=Interval(*(end / _UNIT for end in ends)))

@@ -30,9 +30,9 @@ from mc.static.lanes import (
 )
 from mc.static.states import NO_STATES, States
 from mc.static.trees import NO_TREES, Trees, force
-from mc.statistics import odds, streams
-from mc.statistics.odds import Odds, pick
-from mc.statistics.running import Block
+from mc.statistics import discrete, streams
+from mc.statistics.discrete import Odds, pick
+from mc.statistics.stopping import Block
 from mc.statistics.tally import Tallies
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
 
@@ -71,13 +71,13 @@ def mixture(shares: Floats, natural: Floats, products: Floats, found: Found, tre
     weights, measures = np.exp(logs - peak), [product(column) for column in columns.T]
     return Mixture(
         shares / shares.sum(),
-        odds.single(shares),
+        discrete.single(shares),
         np.cumsum([0, *(len(measure.likelier_odd) for measure in measures)]),
         np.concatenate([measure.likelier_odd for measure in measures]),
         np.array([measure.hazards for measure in measures]),
         States(found.cuts.starts[: found.kept + 1], found.cuts.members),
         trees,
-        odds.single(weights),
+        discrete.single(weights),
         False,
         float(peak + math.log(weights.sum() or 1.0)),
         *log_ratios(natural, columns),

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sysmodel.networks.network import PERFECT, Net
-from sysmodel.networks.reduction import reduced
 from sysmodel.systems.laws import Chances
+from sysmodel.systems.networks.network import PERFECT, Net
+from sysmodel.systems.networks.reduction import reduced
 from sysmodel.systems.system import System
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysmodel.compile.kernel import Floats, Ints, Words, inline, kernel
-from sysmodel.networks.network import PERFECT, Net
+from sysmodel.systems.networks.network import PERFECT, Net
 
 _ALL = np.uint64(2**64 - 1)
 

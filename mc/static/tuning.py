@@ -18,13 +18,13 @@ from mc.static.reaching import arcs_of
 from mc.static.states import States
 from mc.static.trees import NO_TREES, Trees, trees_of
 from mc.static.witnesses import ANY_MODE, NO_WITNESSES, Witnesses, highest_scores, witnesses_of
-from mc.statistics import running
+from mc.statistics import stopping
 from mc.statistics.streams import stream_key
-from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Flags, Floats
-from sysmodel.networks.network import Net
+from sysmodel.compile.workers import Crew
 from sysmodel.systems.circuit import Circuit
 from sysmodel.systems.laws import Chances
+from sysmodel.systems.networks.network import Net
 
 _COMMON = 0.05  # failures this common need no biasing
 _ROUNDS, _MOST_ROUNDS, _PILOT, _BLOCK = 3, 10, 8192, 4096
@@ -67,9 +67,9 @@ class Tuner:
         else:
             self.gates = Gates(*self.structure.arrays, down > 0.9, arcs_of(None))
         self.natural = np.where(down > 0.9, up, down)
-        self._key, self._used = stream_key(self.options.seed, self.options.point, running.TUNING), 0
+        self._key, self._used = stream_key(self.options.seed, self.options.point, stopping.TUNING), 0
         self._listed_for = np.where(down > 0.9, 1.0, down)
-        self._search_key = stream_key(self.options.seed, self.options.point, running.SEARCH)
+        self._search_key = stream_key(self.options.seed, self.options.point, stopping.SEARCH)
         self._random = np.random.default_rng(self._key)
 
     def ratios(self, chances: Chances) -> tuple[Floats, Floats]:

@@ -13,8 +13,8 @@ from mc.static import states
 from mc.static.annealing import moved
 from mc.static.lanes import Gates, of_mode
 from mc.static.states import States
-from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats, Ints, Longs
+from sysmodel.compile.workers import Crew
 
 ANY_MODE = -1
 _OUTLIERS = 2  # any fitted proposal has a few stray states that score high and weigh nothing

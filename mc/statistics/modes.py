@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mc.statistics import tally as columns
-from mc.statistics.summary import Interval
+from mc.statistics.intervals import Interval
 from mc.statistics.tally import Tally
 
 CHECK_CONFIDENCE = 1 - 1e-4  # of the intervals that one estimate is held against another by

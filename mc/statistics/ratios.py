@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from mc.statistics.running import Outcome
-from mc.statistics.summary import Interval
+from mc.statistics.intervals import Interval
+from mc.statistics.stopping import Outcome
 
 _WORST_FIRST = ("interrupted", "no-failures", "unreliable")
 

@@ -44,7 +44,7 @@ def _call(command: str, options: Given, status: Status) -> None:
     page, plot = given.pop("report", None), given.pop("plot", None)
 
     def verb(progress: Any) -> Any:
-        from surebound.reporting import check_paths
+        from surebound.verbs.report import check_paths
 
         check_paths(page, plot)
         for name in given.keys() & o.FROM_TEXT.keys():

@@ -11,8 +11,8 @@ import typer
 from sysmodel.errors import LimitError, SureboundError
 
 if TYPE_CHECKING:
-    from surebound.results import Results
-    from surebound.solving import Progress
+    from surebound.engines.job import Progress
+    from surebound.results.entries import Results
 
 DONE, MISSED, BAD_INPUT, LIMITED, INTERRUPTED = 0, 1, 2, 3, 130
 

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from surebound.results import Missing, NetworkSummary, Results, Validation, ends_of
+from surebound.results.entries import Missing, NetworkSummary, Results, Validation, ends_of
 
 _BLUE, _RED = "#2563a8", "#c0392b"
 _MOST_CURVES, _MOST_BARS = 8, 15

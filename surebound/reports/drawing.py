@@ -10,8 +10,8 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from surebound.reports.charts import label_text
-from surebound.results import NetworkSummary
-from sysmodel.networks.network import Network
+from surebound.results.entries import NetworkSummary
+from sysmodel.systems.networks.network import Network
 
 _LABELLED, _LAID_OUT = 60, 400  # nodes
 _FAINTEST = 1e-4  # of the greatest importance

@@ -8,11 +8,11 @@ from typing import Any
 
 import jinja2
 
-from surebound import text
-from surebound.figures import percent, point, span
 from surebound.reports.charts import charts, picture
-from surebound.results import Estimate, Missing, NetworkSummary, Results, Validation, ends_of
-from surebound.studies.text import findings
+from surebound.results import text
+from surebound.results.entries import Estimate, Missing, NetworkSummary, Results, Validation, ends_of
+from surebound.results.figures import percent, point, span
+from surebound.results.findings import findings
 from surebound.version import __version__
 
 _MOST_ROWS, _MOST_WARNINGS, _MOST_CAUSES = 1000, 20, 10

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from surebound.results import Missing, Target, ends_of
+from surebound.results.entries import Missing, Target, ends_of
 from surebound.studies import designs
 from surebound.studies.designs import Values
 from surebound.studies.records import Solved

@@ -5,17 +5,17 @@ import itertools
 
 import numpy as np
 
-from exact.systems import diagram_of
-from surebound.exact_systems import snapshots
-from surebound.models import Case
-from surebound.studies.chains import Answer
+from exact.diagrams.systems import diagram_of
+from surebound.engines.diagrams import snapshots
+from surebound.inputs.models import Case
+from surebound.studies.batches import Answer
 from surebound.studies.designs import TIME
 from surebound.studies.driver import Driver
 from sysmodel import limits
-from sysmodel.compile.crew import Crew, Stopped
+from sysmodel.compile.workers import Crew, Stopped
 from sysmodel.errors import ModelError, SureboundError
 from sysmodel.measures import MTTF
-from sysmodel.rules import RuleModel
+from sysmodel.rules.model import RuleModel
 
 _CELLS = 2**21
 

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from mc.statistics.running import in_threads
-from surebound.cluster import Cluster
-from surebound.results import Estimate
-from surebound.solving import DEFAULT_SECONDS, Progress
-from surebound.studies import chains
-from surebound.studies.chains import Answer, Chain
+from mc.statistics.stopping import in_threads
+from surebound.engines.cluster import Cluster
+from surebound.engines.job import DEFAULT_SECONDS, Progress
+from surebound.results.entries import Estimate
+from surebound.studies import batches
+from surebound.studies.batches import Answer, Chain
 from surebound.studies.ledger import ledger
 from surebound.studies.plan import Plan
 from surebound.studies.records import from_json, to_json
@@ -25,7 +25,7 @@ _CHAIN = 8  # points that go to a cluster as one task
 
 
 def _remotely(chain: Chain) -> list[Answer]:
-    return list(chains.solve(chain, 1))
+    return list(batches.solve(chain, 1))
 
 
 class Driver:
@@ -97,7 +97,10 @@ class Driver:
             return itertools.chain.from_iterable(cluster.each(works))
         dispatch = partial(ledger, self.store, onward=cluster.dispatch if cluster else in_threads)
         solve = partial(
-            chains.solve, workers=self._workers, dispatch=dispatch, compiling=partial(self._progress, "compiling", 0, 0)
+            batches.solve,
+            workers=self._workers,
+            dispatch=dispatch,
+            compiling=partial(self._progress, "compiling", 0, 0),
         )
         return itertools.chain.from_iterable(map(solve, self._chains(points, level, 1)))
 

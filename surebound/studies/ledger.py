@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from mc.statistics.running import Block, Dispatch, Sampler
+from mc.statistics.stopping import Block, Dispatch, Sampler
 from mc.statistics.tally import Tallies
 from surebound.studies.store import Store
 from surebound.version import __version__
-from sysmodel.compile.crew import Crew
+from sysmodel.compile.workers import Crew
 
 _BATCH = 1024
 

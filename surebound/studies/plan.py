@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mc.options import STATIC_METHODS, Options
-from surebound.bounding import BoundOptions
-from surebound.models import Case, cases
+from surebound.inputs.models import Case, cases
 from surebound.studies.designs import TIME, Values
 from surebound.studies.store import Point, Store
+from surebound.verbs.bounds import BoundOptions
 from sysmodel.errors import Location, ModelError
 from sysmodel.petri.observing import Watch
 from sysmodel.readers.formats import DesignSource, Source
-from sysmodel.rules import RuleModel
+from sysmodel.rules.model import RuleModel
 
 
 @dataclass

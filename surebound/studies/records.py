@@ -7,7 +7,7 @@ import types
 import typing
 from typing import Any
 
-from surebound.results import Bounds, Estimate, Exact
+from surebound.results.entries import Bounds, Estimate, Exact
 
 Solved = Estimate | Bounds | Exact
 KINDS: dict[str, Any] = {"estimate": Estimate, "bounds": Bounds, "exact": Exact}

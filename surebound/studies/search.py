@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from surebound.results import Target, ends_of
+from surebound.results.entries import Target, ends_of
 from surebound.studies.designs import TIME, Values
 from surebound.studies.driver import Driver
 from surebound.studies.plan import Plan

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from surebound.models import PathLike
-from surebound.results import Missing, Results, Target
+from surebound.inputs.models import PathLike
+from surebound.results.entries import Missing, Results, Target
 from surebound.studies.analysis import analyse
 from surebound.studies.designs import TIME, Values
 from surebound.studies.records import Solved, from_json

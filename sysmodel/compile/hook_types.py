@@ -25,8 +25,8 @@ from numba.extending import (
 
 from sysmodel.compile.kernel import intrinsic
 from sysmodel.errors import suggest
-from sysmodel.expressions import Variable
 from sysmodel.limits import STATE_VALUE
+from sysmodel.rules.expressions import Variable
 
 VALUES, NUMBERS = types.CPointer(types.int32), types.CPointer(types.float64)
 _ELEMENTS = types.Array(types.int32, 1, "C")

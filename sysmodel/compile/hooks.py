@@ -19,10 +19,10 @@ from sysmodel.compile.kernel import cached_in, intrinsic, source_digest
 from sysmodel.compile.llvm_expressions import HookUse
 from sysmodel.compile.tabled import tabled
 from sysmodel.errors import ModelError, Notice
-from sysmodel.expressions import Kind
-from sysmodel.hooks import call_hook
-from sysmodel.rules import RuleModel
-from sysmodel.simulations import SIMULATED, Simulation
+from sysmodel.rules.expressions import Kind
+from sysmodel.rules.hooks import call_hook
+from sysmodel.rules.model import RuleModel
+from sysmodel.rules.simulations import SIMULATED, Simulation
 
 _DOUBLES, _INTEGERS = ctypes.POINTER(ctypes.c_double), ctypes.POINTER(ctypes.c_int32)
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, _DOUBLES, _INTEGERS, _DOUBLES)

@@ -13,10 +13,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sysmodel import limits, operations
+from sysmodel import limits
 from sysmodel.errors import ModelError
-from sysmodel.expressions import Expr, Kind, Table
-from sysmodel.interpreter import Evaluator
+from sysmodel.rules import operations
+from sysmodel.rules.expressions import Expr, Kind, Table
+from sysmodel.rules.interpreter import Evaluator
 
 # The words of the context that every native function receives.
 INTEGERS, REALS, HOOK_RUNNING, HOOK_CALLS, FAULT, CANCEL, PREEMPTED, CONTEXT_WORDS = 0, 1, 2, 3, 4, 5, 6, 16

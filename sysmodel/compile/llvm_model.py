@@ -6,11 +6,11 @@ from itertools import pairwise
 from operator import or_
 from typing import NamedTuple
 
-from sysmodel import expressions as ex
 from sysmodel.compile.llvm_expressions import PRELUDE, Data, Function
-from sysmodel.expressions import Expr, Kind
-from sysmodel.rules import Rule, RuleModel, Timing
-from sysmodel.terms import slots
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.expressions import Expr, Kind
+from sysmodel.rules.model import Rule, RuleModel, Timing
+from sysmodel.rules.terms import slots
 
 ENTRY_POINTS = ("evaluate", "fire", "classify", "measure", "watch", "importance", "trim")
 ALIVE, FAULTY = -1, -2

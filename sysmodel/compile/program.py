@@ -13,9 +13,9 @@ from sysmodel.compile.llvm_expressions import CANCEL, CONTEXT_WORDS, FAULT, HOOK
 from sysmodel.compile.llvm_model import ENTRY_POINTS, translate
 from sysmodel.compile.machine import BAD_TRIM, ENDLESS_PATH, NO_FAULT, Machine
 from sysmodel.errors import LimitError, Location, ModelError, Notice
-from sysmodel.interpreter import replay
-from sysmodel.rules import RuleModel, Timing
-from sysmodel.simulations import SIMULATED, Simulation
+from sysmodel.rules.interpreter import replay
+from sysmodel.rules.model import RuleModel, Timing
+from sysmodel.rules.simulations import SIMULATED, Simulation
 
 _CACHE_LINE = 128
 

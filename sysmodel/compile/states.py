@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysmodel.compile.kernel import Ints, Longs, Words, inline, kernel
-from sysmodel.rules import RuleModel
+from sysmodel.rules.model import RuleModel
 
 ABSENT = -1
 

@@ -7,8 +7,8 @@ import numpy as np
 from sysmodel import limits
 from sysmodel.compile import jit
 from sysmodel.errors import ModelError
-from sysmodel.rules import RuleModel
-from sysmodel.simulations import Simulation
+from sysmodel.rules.model import RuleModel
+from sysmodel.rules.simulations import Simulation
 
 # A table entry holds the complement of a result's bits, so that zero, which would be a NaN, marks a gap.
 _ENTRY = """

@@ -13,7 +13,7 @@ from sysmodel.errors import Location, ModelError, suggest
 from sysmodel.readers.sure_constants import Overrides
 
 if TYPE_CHECKING:
-    from sysmodel.rules import RuleModel
+    from sysmodel.rules.model import RuleModel
 
 Arcs = tuple[tuple[int, int], ...]  # places by number, and weights
 Ends = str | Iterable[str] | Mapping[str, int]

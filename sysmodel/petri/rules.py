@@ -5,16 +5,16 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sysmodel import expressions as ex
 from sysmodel import limits
-from sysmodel.clocks import phased
 from sysmodel.delays import Delay
-from sysmodel.draft import WAIT, Draft, assign, immediate, tangible
 from sysmodel.errors import ModelError
-from sysmodel.expressions import Expr, Kind, Variable
 from sysmodel.petri.net import UNLIMITED, Arcs, OnlyTimed, PetriNet, Transition
 from sysmodel.readers.prism_expressions import read_option
-from sysmodel.rules import Assignment, Cause, Reward, Rule, RuleModel, Timing
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.clocks import phased
+from sysmodel.rules.draft import WAIT, Draft, assign, immediate, tangible
+from sysmodel.rules.expressions import Expr, Kind, Variable
+from sysmodel.rules.model import Assignment, Cause, Reward, Rule, RuleModel, Timing
 
 _MOST_CLOCKS = 64
 _OTHERWISE = "--measure performance takes it as it is."

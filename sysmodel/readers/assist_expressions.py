@@ -10,15 +10,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from sysmodel import expressions as ex
 from sysmodel import limits
-from sysmodel.draft import Draft
 from sysmodel.errors import ModelError, suggest
-from sysmodel.expressions import Axis, Expr, Kind, Table, Variable
-from sysmodel.hooks import HookFile
-from sysmodel.interpreter import constant_value
 from sysmodel.readers.sure_constants import BUILT_INS, Constants, check_arity
 from sysmodel.readers.syntax import Document, Node, number
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.draft import Draft
+from sysmodel.rules.expressions import Axis, Expr, Kind, Table, Variable
+from sysmodel.rules.hooks import HookFile
+from sysmodel.rules.interpreter import constant_value
 
 _LIST_BUILT_INS = ("SUM", "MIN", "MAX", "COUNT", "ANY", "ALL", "SIZE")
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from sysmodel import expressions as ex
 from sysmodel import limits
-from sysmodel.draft import assign
 from sysmodel.errors import ModelError, notice, suggest
-from sysmodel.expressions import Expr, Kind, Variable
 from sysmodel.readers.assist_expressions import Expressions, Scope
 from sysmodel.readers.syntax import Node
-from sysmodel.rules import Assignment, Cause, Rule, Timing
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.draft import assign
+from sysmodel.rules.expressions import Expr, Kind, Variable
+from sysmodel.rules.model import Assignment, Cause, Rule, Timing
 
 _NAME_LENGTH = 60
 

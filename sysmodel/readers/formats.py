@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from sysmodel.errors import Location, ModelError, suggest
 from sysmodel.readers.sure_constants import Overrides
-from sysmodel.rules import RuleModel
+from sysmodel.rules.model import RuleModel
 
 if TYPE_CHECKING:
-    from sysmodel.networks.drafting import Graph
     from sysmodel.systems.coupled import Coupled
     from sysmodel.systems.design import Design
+    from sysmodel.systems.networks.drafting import Graph
     from sysmodel.systems.system import System
 
 
@@ -94,8 +94,8 @@ def _reader(name: str) -> Any:
 
 
 def graph_source(graph: "Graph", options: Mapping[str, Any]) -> Source:
-    from sysmodel.networks.drafting import draft
     from sysmodel.readers.formula import read_formula
+    from sysmodel.systems.networks.drafting import draft
 
     given = {name: read_formula(options[name]) for name in GRAPH_OPTIONS[1:] if name in options}
     return DesignSource(draft(graph, given, bool(options.get("directed"))))
@@ -113,7 +113,7 @@ def open_source(paths: Sequence[Path], options: Mapping[str, Any]) -> Source:
             refuse_graph_options(options, ring[0])
             net: Source = importlib.import_module("sysmodel.petri.ring").slotted_ring(int(ring[1]))
             return net
-        from sysmodel.networks.drafting import generated
+        from sysmodel.systems.networks.drafting import generated
 
         return graph_source(generated(str(paths[0])), options)
     name, hooks = format_of(paths[0], options.get("format")), options.get("hooks")
@@ -149,8 +149,8 @@ class Rewarded:
         return self.source.name
 
     def models(self, overrides: Overrides, run_code: bool = True) -> list[RuleModel]:
-        from sysmodel import rewards
-        from sysmodel.generate.models import lower
+        from sysmodel.rules import rewards
+        from sysmodel.systems.generate.models import lower
 
         models = (
             own if isinstance(own, RuleModel) else lower(own, rewards.named(own.design.rewards, self.reward, self.name))

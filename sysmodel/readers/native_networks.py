@@ -1,13 +1,13 @@
 """The `[networks]` table of the native format."""
 
 from sysmodel.errors import suggest
-from sysmodel.networks.drafting import Parts
-from sysmodel.networks.network import ALL, Link, Network
-from sysmodel.networks.topologies import topology
 from sysmodel.readers.native_laws import COMPONENT_KEYS, component
 from sysmodel.readers.sections import Section
 from sysmodel.systems.dependencies import PLAIN
 from sysmodel.systems.design import Component, Design
+from sysmodel.systems.networks.drafting import Parts
+from sysmodel.systems.networks.network import ALL, Link, Network
+from sysmodel.systems.networks.topologies import topology
 
 
 def _ids(section: Section) -> tuple[str, ...]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.expressions import Expr
 from sysmodel.readers.syntax import Document, Node
-from sysmodel.rules import Assignment
+from sysmodel.rules.expressions import Expr
+from sysmodel.rules.model import Assignment
 
 SILENT = ""
 

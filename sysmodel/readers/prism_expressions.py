@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-from sysmodel import expressions as ex
 from sysmodel.errors import ModelError, suggest
-from sysmodel.expressions import Expr, Kind
 from sysmodel.readers.syntax import Document, Node, number
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.expressions import Expr, Kind
 
 Names = Callable[[str, bool], Expr]  # from a name, and whether it was in quotes
 _SPELLINGS = {"&&": "&", "||": "|", "==": "=", "and": "&", "or": "|", "not": "!"}

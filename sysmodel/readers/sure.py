@@ -7,13 +7,13 @@ from pathlib import Path
 from lark import Token
 
 from sysmodel import limits
-from sysmodel.chain import Transition, chain_model
 from sysmodel.errors import Location, ModelError, notice
-from sysmodel.interpreter import check_numbers
 from sysmodel.readers.sure_constants import Constants, Overrides
 from sysmodel.readers.syntax import Document, Node
 from sysmodel.readers.text import read_text, sibling
-from sysmodel.rules import RuleModel, Timing
+from sysmodel.rules.explicit import Transition, chain_model
+from sysmodel.rules.interpreter import check_numbers
+from sysmodel.rules.model import RuleModel, Timing
 
 Statements = list[tuple[Document, Node]]
 

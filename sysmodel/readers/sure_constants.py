@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sysmodel import limits, operations
+from sysmodel import limits
 from sysmodel.errors import Location, ModelError, Notice, notice, suggest
 from sysmodel.readers.syntax import Document, Node, number
+from sysmodel.rules import operations
 
 Overrides = Mapping[str, Any]
 

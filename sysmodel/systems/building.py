@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sysmodel.errors import Location, ModelError, notice, suggest
-from sysmodel.networks.network import Network
 from sysmodel.systems.circuit import TRUE
 from sysmodel.systems.coupled import Coupled
 from sysmodel.systems.design import Architecture, Design, House
 from sysmodel.systems.formulas import Formula, Parameter, Parameters
+from sysmodel.systems.networks.network import Network
 from sysmodel.systems.propagation import order_warnings, simplified
 from sysmodel.systems.soundness import check_dependencies
 from sysmodel.systems.system import System

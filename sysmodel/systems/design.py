@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, Notice, suggest
-from sysmodel.networks.network import Network
 from sysmodel.systems.dependencies import PLAIN, Behaviour, Dependency, Earnings, Group
 from sysmodel.systems.formulas import Parameter
 from sysmodel.systems.laws import Law
+from sysmodel.systems.networks.network import Network
 
 DYNAMIC_GATES = ("pand", "por", "exclusive_por", "spare")
 # How many inputs each gate takes, at least and at most. `atleast` and `cardinality` also carry counts.

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from sysmodel.errors import Location, ModelError, Notice
-from sysmodel.networks.gates import connected, sweep_order
-from sysmodel.networks.network import Net
 from sysmodel.systems import laws
 from sysmodel.systems.circuit import Circuit, Wiring
 from sysmodel.systems.design import Component, Design
 from sysmodel.systems.formulas import TIME, Parameters
 from sysmodel.systems.laws import Chances, Law
+from sysmodel.systems.networks.gates import connected, sweep_order
+from sysmodel.systems.networks.network import Net
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from functools import reduce
 from typing import NamedTuple
 
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.networks.gates import connected, sweep_order
-from sysmodel.networks.network import Network
 from sysmodel.systems.architecture import Wirer
 from sysmodel.systems.circuit import FALSE, TRUE, Circuit, Signal, Wiring
 from sysmodel.systems.connectivity import Links
 from sysmodel.systems.design import Architecture, Design, Diagram, Gate, House, is_dynamic
+from sysmodel.systems.networks.gates import connected, sweep_order
+from sysmodel.systems.networks.network import Network
 from sysmodel.systems.ordering import in_order
 
 

@@ -3,11 +3,11 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from sysmodel import expressions as ex
-from sysmodel.draft import WAIT
 from sysmodel.errors import ModelError
-from sysmodel.expressions import Expr, Kind
-from sysmodel.rules import Rule, RuleModel, Timing
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.draft import WAIT
+from sysmodel.rules.expressions import Expr, Kind
+from sysmodel.rules.model import Rule, RuleModel, Timing
 from sysmodel.writers.plain import Printer, changes, comment, unranked
 
 _INFIX = {"add": "+", "mul": "*", "div": "/", "quotient": "DIV", "remainder": "MOD", "pow": "**"}

@@ -5,12 +5,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from sysmodel.networks.network import Network
 from sysmodel.readers.native import FORMAT
 from sysmodel.readers.sections import literal_name
 from sysmodel.systems import laws
 from sysmodel.systems.design import Architecture, Block, Component, Design, Diagram, Gate, House, Type
 from sysmodel.systems.formulas import TIME, call
+from sysmodel.systems.networks.network import Network
 from sysmodel.writers.native_dependencies import behaviour, dependencies, formula, law, names
 
 

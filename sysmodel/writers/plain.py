@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from sysmodel import expressions as ex
-from sysmodel.draft import can_fire
 from sysmodel.errors import Location, ModelError
-from sysmodel.expressions import Expr, Kind
-from sysmodel.interpreter import Evaluator
-from sysmodel.rules import Rule, RuleModel
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.draft import can_fire
+from sysmodel.rules.expressions import Expr, Kind
+from sysmodel.rules.interpreter import Evaluator
+from sysmodel.rules.model import Rule, RuleModel
 
 Spelling = Callable[[Expr, Sequence[str]], str]  # a node, and the text of its arguments
 

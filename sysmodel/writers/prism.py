@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from sysmodel import expressions as ex
-from sysmodel.draft import WAIT
 from sysmodel.errors import Location, ModelError
-from sysmodel.expressions import Expr, Kind
-from sysmodel.glances import stopped
-from sysmodel.rewards import selected
-from sysmodel.rules import Rule, RuleModel
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.draft import WAIT
+from sysmodel.rules.expressions import Expr, Kind
+from sysmodel.rules.model import Rule, RuleModel
+from sysmodel.rules.reachability import stopped
+from sysmodel.rules.rewards import selected
 from sysmodel.writers.listing import Listing
 from sysmodel.writers.plain import Printer, changes, comment, identifiers
 

@@ -10,19 +10,19 @@ import numpy as np
 from mc.paths.causes import detailed, reported
 from mc.paths.explored import replay
 from mc.paths.explored.graph import Explorer
-from mc.paths.explored.guide import Guide
 from mc.paths.explored.methods import Goal, Sampler, Uncovered, covered, fewest_paths, new_sampler
+from mc.paths.explored.zero_variance import Guide
 from mc.paths.subject import Subject
-from mc.statistics import running
+from mc.statistics import stopping
 from mc.statistics import tally as columns
 from mc.statistics.modes import Mode
-from mc.statistics.running import Block, Outcome, Run
+from mc.statistics.stopping import Block, Outcome, Run
 from mc.statistics.tally import Tally
 from sysmodel.compile.kernel import Floats
 from sysmodel.compile.machine import ALIVE
 from sysmodel.compile.program import Program
 from sysmodel.errors import notice
-from sysmodel.rules import RuleModel
+from sysmodel.rules.model import RuleModel
 
 _SPREAD = 4.0  # a coefficient of variation past which the projected sampler finds the state at one moment sooner
 _UNSETTLED = "the model's loops are too slow to settle, so paths may miss late failures"
@@ -60,32 +60,34 @@ def estimate(
         return dict.fromkeys(range(len(fractions)), faint)
     if guide.inside == guide.beyond == 0:
         reachable = goal.worth is None and _can_count(explorer, np.ones(len(model.causes)))
-        return dict.fromkeys(range(len(fractions)), running.impossible(options.method, [_TOO_SMALL] * reachable))
+        return dict.fromkeys(range(len(fractions)), stopping.impossible(options.method, [_TOO_SMALL] * reachable))
     if not (regardless or (covered(guide) and guide.converged)):
         raise Uncovered
     programs = [subject.compile(goal.build(other)) for other in subject.nearby.values()]
     crew.work, method = explorer.program, "guided" if options.method in ("auto", "projected") else options.method
     sampler = crew.run(lambda: new_sampler(method, explorer, guide, goal, options))
     if goal.density and not (regardless or subject.nearby):
-        pilot = Run(sampler, options, running.TUNING, crew, progress)
-        if pilot.extend(running.FEWEST_PATHS // 4) and not 0 < pilot.tally.variation(columns.VALUE) < _SPREAD:
+        pilot = Run(sampler, options, stopping.TUNING, crew, progress)
+        if pilot.extend(stopping.FEWEST_PATHS // 4) and not 0 < pilot.tally.variation(columns.VALUE) < _SPREAD:
             raise Uncovered
     crew.keep(subject.share)
-    served = running.within_reach(sampler.planning(fractions=np.array(fractions)), options, crew, progress)
+    served = stopping.within_reach(sampler.planning(fractions=np.array(fractions)), options, crew, progress)
     sampler = sampler.planning(fractions=np.array(fractions)[served])
     fewest = fewest_paths(guide, options, model.hooked) if method == "guided" and options.death_check == 1 else 0.0
     fewest = int(fewest) if fewest < math.inf else 0
-    run = running.sample(sampler, options, crew, progress, lambda tally: [_BEYOND] * (tally.count < fewest), fewest)
+    run = stopping.sample(sampler, options, crew, progress, lambda tally: [_BEYOND] * (tally.count < fewest), fewest)
     doubts = [_UNSETTLED] * (sampler.plan.returns and not guide.converged)
     doubts += [_BEYOND] * (goal.worth is not None and not covered(guide))
     notices = [_DEATH_LASTS] * (options.death_check > 1 and not (sampler.plan.follows and explorer.complete))
     outcomes = {}
     for index, tally in zip(served, run.tallies, strict=True):
-        outcome = replace(running.conclude(run, tally, doubts), notices=notices)
+        outcome = replace(stopping.conclude(run, tally, doubts), notices=notices)
         outcome.diagnostics.update(states_explored=explorer.size, covered=covered(guide))
         ways = modes_of(model, tally, goal)
         outcomes[index] = detailed(outcome, model, tally, ways, run.options.confidence, bounded=goal.worth is None)
-    outcomes[0] = running.with_elasticities(outcomes[0], run, list(subject.nearby), partial(_slopes, sampler, programs))
+    outcomes[0] = stopping.with_elasticities(
+        outcomes[0], run, list(subject.nearby), partial(_slopes, sampler, programs)
+    )
     return outcomes
 
 
@@ -98,5 +100,5 @@ def _slopes(sampler: Sampler, programs: Sequence[Program], block: Block) -> tupl
             found += np.log([start.high for start in program.model.starts])[log.starts[: len(part)]]
         logs[:, part == 0] = 0.0
         scores.append(part)
-        slopes.append((logs[1:] - logs[0]) / running.NUDGE)
+        slopes.append((logs[1:] - logs[0]) / stopping.NUDGE)
     return np.concatenate(scores), np.hstack(slopes)

@@ -5,12 +5,12 @@ from functools import partial
 
 from mc.paths.explored import estimator
 from mc.paths.explored.graph import Explorer
-from mc.paths.explored.guide import Guide
 from mc.paths.explored.methods import Goal, explore
+from mc.paths.explored.zero_variance import Guide
 from mc.paths.subject import Subject
-from mc.statistics.running import Outcome
-from sysmodel.clocks import exponential
-from sysmodel.rules import RuleModel
+from mc.statistics.stopping import Outcome
+from sysmodel.rules.clocks import exponential
+from sysmodel.rules.model import RuleModel
 
 
 def new_explorer(subject: Subject, model: RuleModel, mission: float) -> Explorer:
@@ -36,6 +36,6 @@ def reach(
         explored = explorer, subject.crew.run(lambda: explore(explorer, goal, subject.options, subject.crew.remaining))
     if not subject.model.aged:
         return estimator.estimate(subject, goal, *explored, fractions, regardless)
-    from mc.paths.ageing import estimator as ageing
+    from mc.paths.explored.ageing import estimator as ageing
 
     return {0: ageing.estimate(subject, goal, *explored, regardless)}

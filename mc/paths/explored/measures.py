@@ -7,16 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mc.paths.explored import cycles, rewards, watching
+from mc.paths.explored import regenerative, rewards
 from mc.paths.explored.goals import new_explorer, reach
 from mc.paths.explored.methods import STAGES, Goal, Uncovered, covered, explore, fewest_paths
 from mc.paths.explored.survey import survey
 from mc.paths.subject import Subject
-from mc.statistics.running import Outcome
+from mc.statistics.stopping import Outcome
 from sysmodel import measures
 from sysmodel.compile.machine import ALIVE
-from sysmodel.glances import GLANCE, earning
-from sysmodel.modes import failure_modes
+from sysmodel.rules import cycles
+from sysmodel.rules.modes import failure_modes
+from sysmodel.rules.reachability import GLANCE, earning
 
 _SURVEYED = STAGES[1]
 _CLOSING = 0.3  # the share of the states that are on the frontier
@@ -82,16 +83,16 @@ class Explored:
             regardless = regardless or (bounded and not model.aged)
             return reach(subject, self._goal, fractions, regardless, (explorer, self._guide))
         if measure == measures.UNAVAILABILITY:
-            goal = Goal(mission, watching.seen_down, np.full(len(model.causes), 1 / GLANCE), GLANCE * mission, True)
+            goal = Goal(mission, cycles.seen_down, np.full(len(model.causes), 1 / GLANCE), GLANCE * mission, True)
             return reach(subject, goal, fractions, regardless)
         if measure == measures.MTTF:
-            return {0: cycles.mean_life(subject, explorer, watching.TIME, regardless)}
+            return {0: regenerative.mean_life(subject, explorer, cycles.TIME, regardless)}
         if measure == measures.STEADY:
             return {
-                0: cycles.steady(
+                0: regenerative.steady(
                     subject,
-                    cycles.surveyed(subject, watching.seen_down(model), mission),
-                    watching.DOWN_TIME,
+                    regenerative.surveyed(subject, cycles.seen_down(model), mission),
+                    cycles.DOWN_TIME,
                     regardless,
                 )
             }

@@ -10,18 +10,18 @@ import numpy as np
 from mc.options import Options
 from mc.paths.explored import crossing, proposals
 from mc.paths.explored.graph import EDGES, Explorer, Graph
-from mc.paths.explored.guide import Guide, steer
-from mc.paths.explored.paths import SMALLEST_WEIGHT, Log, Plan, Work
 from mc.paths.explored.proposals import Scratch
 from mc.paths.explored.sampler import sample_block
-from mc.statistics import odds
-from mc.statistics.running import Block
+from mc.paths.explored.weights import SMALLEST_WEIGHT, Log, Plan, Work
+from mc.paths.explored.zero_variance import Guide, steer
+from mc.statistics import discrete
+from mc.statistics.stopping import Block
 from mc.statistics.tally import VALUE, Tallies, unseen
 from sysmodel.compile.kernel import Floats
 from sysmodel.compile.llvm_expressions import CANCEL
 from sysmodel.compile.program import Program, private
 from sysmodel.errors import Location, ModelError
-from sysmodel.rules import RuleModel
+from sysmodel.rules.model import RuleModel
 
 STAGES = (2_000, 20_000, 250_000)  # states
 _PROPOSALS = {"fixed-bias": proposals.FIXED_BIAS, "importance": proposals.IMPORTANCE}
@@ -175,8 +175,8 @@ def new_sampler(method: str, explorer: Explorer, guide: Guide, goal: Goal, optio
         follows=method != "importance",
         returns=guided,
         tilt=guide.tilt if guided else 0.0,
-        odds=odds.tabulate(weights, graph.first[:size], graph.last[:size]),
-        start_odds=odds.single(starts),
+        odds=discrete.tabulate(weights, graph.first[:size], graph.last[:size]),
+        start_odds=discrete.single(starts),
         start_chances=chances,
         floor=SMALLEST_WEIGHT if method == "fixed-bias" else _roulette_threshold(guide, mission),
         period=options.death_check,

@@ -14,7 +14,7 @@ from mc.paths.white import Race
 from sysmodel.compile import machine as model
 from sysmodel.compile.kernel import Floats, Ints, inline, kernel
 from sysmodel.compile.machine import ALIVE, FAULTY, Machine
-from sysmodel.rules import VANISHING
+from sysmodel.rules.model import VANISHING
 
 FIXED_BIAS, BALANCED, IMPORTANCE = range(3)
 NO_RULE = -1

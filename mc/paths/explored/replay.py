@@ -3,9 +3,9 @@
 import math
 
 from mc.paths import white
-from mc.paths.explored import paths
+from mc.paths.explored import weights
 from mc.paths.explored.graph import Graph
-from mc.paths.explored.paths import DRAW, HOME, TOTAL, VISITS, Log, Path, Plan, Work
+from mc.paths.explored.weights import DRAW, HOME, TOTAL, VISITS, Log, Path, Plan, Work
 from sysmodel.compile import machine as model
 from sysmodel.compile import states
 from sysmodel.compile.kernel import Floats, inline, kernel
@@ -48,8 +48,8 @@ def _log_weight(machine: Machine, plan: Plan, work: Work, log: Log, i: int) -> f
     if slow == 0 and plan.markov and plan.mission < EVER and not plan.density:
         return product + held  # finishing in time is then a step function, so the waits themselves are held fixed
     work.home[DRAW], path = log.draws[i], Path(1.0, 1.0, 1.0, 0.0, elapsed, slow, 0)
-    count, reach = paths.expand(plan, work, path)
-    return product + math.log(paths.in_time(plan, work, path, count, reach, 1.0))
+    count, reach = weights.expand(plan, work, path)
+    return product + math.log(weights.in_time(plan, work, path, count, reach, 1.0))
 
 
 @kernel

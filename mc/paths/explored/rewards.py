@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from mc.paths.explored import cycles, watching
+from mc.paths.explored import regenerative
 from mc.paths.explored.goals import reach
 from mc.paths.explored.methods import Goal, Uncovered
-from mc.paths.explored.watching import REWARD
 from mc.paths.subject import Subject
-from mc.statistics.running import Outcome
-from mc.statistics.summary import Interval
-from sysmodel import expressions as ex
+from mc.statistics.intervals import Interval
+from mc.statistics.stopping import Outcome
 from sysmodel import measures
-from sysmodel.glances import GLANCE, earning
-from sysmodel.interpreter import Interpreter, NegativeReward
-from sysmodel.rewards import has_costs
+from sysmodel.rules import cycles
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.cycles import REWARD
+from sysmodel.rules.interpreter import Interpreter, NegativeReward
+from sysmodel.rules.reachability import GLANCE, earning
+from sysmodel.rules.rewards import has_costs
 
 
 def _mapped(outcome: Outcome, offset: float, scale: float) -> Outcome:
@@ -36,11 +37,13 @@ def _directly(
 ) -> dict[int, Outcome]:
     model, mission = subject.model, times[0]
     if measure == measures.TO_FAILURE:
-        return {0: cycles.mean_life(subject, cycles.surveyed(subject, model, mission), REWARD, regardless)}
+        return {0: regenerative.mean_life(subject, regenerative.surveyed(subject, model, mission), REWARD, regardless)}
     if measure == measures.STEADY_REWARD:
-        return {0: cycles.steady(subject, cycles.surveyed(subject, earning(model), mission), REWARD, regardless)}
+        return {
+            0: regenerative.steady(subject, regenerative.surveyed(subject, earning(model), mission), REWARD, regardless)
+        }
     instant = measure == measures.REWARD
-    goal = Goal(mission, partial(earning, costs=not instant), watching.worths(), GLANCE * scale * mission, instant)
+    goal = Goal(mission, partial(earning, costs=not instant), cycles.worths(), GLANCE * scale * mission, instant)
     outcomes = reach(subject, goal, [time / mission for time in times], regardless)
     return {index: _mapped(outcome, 0.0, 1 / GLANCE) for index, outcome in outcomes.items()}
 

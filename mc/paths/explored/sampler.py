@@ -1,9 +1,9 @@
 """Samples paths to a stop, and weights each by its probability over its chance of being sampled."""
 
 from mc.paths import white
-from mc.paths.explored import crossing, paths, proposals
+from mc.paths.explored import crossing, proposals, weights
 from mc.paths.explored.graph import FRONTIER, Graph
-from mc.paths.explored.paths import (
+from mc.paths.explored.weights import (
     CURSOR,
     DRAW,
     SMALLEST_WEIGHT,
@@ -19,7 +19,7 @@ from mc.paths.explored.paths import (
 )
 from mc.paths.white import Step
 from mc.statistics import streams, tally
-from mc.statistics.odds import pick
+from mc.statistics.discrete import pick
 from mc.statistics.tally import Rows
 from sysmodel.compile import machine as model
 from sysmodel.compile import states
@@ -147,7 +147,7 @@ def _finite(score: float) -> float:
 @inline
 def _score(machine: Machine, plan: Plan, work: Work, path: Path, cause: int, start: int, rows: Rows, i: int) -> None:
     certain, path = plan.start_chances[start, 0] / plan.start_chances[start, 1], scaled(path, plan.worth[cause])
-    count, reach = paths.expand(plan, work, path)
+    count, reach = weights.expand(plan, work, path)
     work.home[DRAW] = streams.gamma(work.generator, work.home[VISITS]) if work.home[VISITS] > 0 else 0.0
     measured = len(work.statistics) > 0 and not machine.pruned[cause]
     measured = measured and model.measure(machine, work.trail[0], work.statistics)
@@ -158,7 +158,7 @@ def _score(machine: Machine, plan: Plan, work: Work, path: Path, cause: int, sta
             early = fraction - path.delay / plan.mission
             low = lower = path.lower * crossing.crossed(work.terms, count, reach, path.slow, early)
         if plan.markov and (path.delay > 0 or plan.density):
-            low = high = path.exact * paths.in_time(plan, work, path, count, reach, fraction)
+            low = high = path.exact * weights.in_time(plan, work, path, count, reach, fraction)
         low, high, lower, upper = _finite(low), _finite(high), _finite(lower), _finite(upper)
         columns[tally.HIGH, i], columns[tally.UPPER, i] = high, upper
         if not machine.pruned[cause]:

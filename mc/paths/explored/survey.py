@@ -4,12 +4,12 @@ import numpy as np
 
 from mc.paths import white
 from mc.paths.explored.graph import ZERO_RATES, Explorer
-from mc.paths.explored.reach import Reach
+from mc.paths.explored.hitting import Reach
 from sysmodel.compile.machine import ALIVE
 from sysmodel.compile.states import state_at
-from sysmodel.draft import WAIT
 from sysmodel.errors import Location, ModelError, Notice, notice
-from sysmodel.rules import VANISHING
+from sysmodel.rules.draft import WAIT
+from sysmodel.rules.model import VANISHING
 
 
 def survey(explorer: Explorer) -> list[Notice]:

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from mc.paths.projected.chains import FIRST_NODE, START, TARGET, Chain
 from sysmodel.compile.kernel import Flags, Floats, Longs, kernel
-from sysmodel.rules import VANISHING
+from sysmodel.rules.model import VANISHING
 
 _BINS, _GROWTH = 8, 4.0  # so many equal bins of time, for each such factor in the time left
 _AT_ONCE = 1e4  # the rate of an immediate step, over the fastest other rate

@@ -11,7 +11,7 @@ import numpy as np
 
 from mc.paths.projected.chains import FIRST_NODE, Chain
 from sysmodel.compile.kernel import Floats, Ints, Longs, inline
-from sysmodel.rules import VANISHING
+from sysmodel.rules.model import VANISHING
 
 _PRIOR = 3.0  # the visits or firings that the old chain counts for
 _FIRINGS = 400_000

@@ -16,10 +16,10 @@ from mc.paths.projected.layout import DOWN, NONE, TIME, Part, Prepared
 from mc.paths.projected.sampler import WINDOW
 from mc.paths.projected.strata import Sampler, new_sampler
 from mc.paths.subject import Subject
-from mc.statistics import modes, running
+from mc.statistics import modes, stopping
 from mc.statistics import tally as columns
 from mc.statistics.modes import Mode
-from mc.statistics.running import Outcome, Run
+from mc.statistics.stopping import Outcome, Run
 from mc.statistics.streams import stream_key
 from mc.statistics.tally import Tally
 from sysmodel.compile.kernel import Floats
@@ -87,12 +87,12 @@ class Estimator:
         if question not in self._probes:
             count, crew = len(self._plain()), self.subject.crew
             timing = new_sampler("crude", self.prepared, [Guide(ANY_STOP)], question, np.array([0, question.horizon]))
-            key = stream_key(self.subject.options.seed, self.subject.options.point, running.REACH)
+            key = stream_key(self.subject.options.seed, self.subject.options.point, stopping.REACH)
             crew.work = self.prepared.program
             steps = crew.run(lambda: timing.planning(longest=_PROBE_STEPS).mean_steps((key, 0, _TIMED_PROBES)))
             paths = int(np.clip(_PROBING / (steps + 1), _TIMED_PROBES, _PROBES))
             sampler = self._stratified(self._plain(), question, None).sampler.planning(longest=_PROBE_STEPS)
-            tally = self._run(sampler, running.SEARCH, paths * count).tally
+            tally = self._run(sampler, stopping.SEARCH, paths * count).tally
             crew.checkpoint()
             hits = [tally.hits] if count == 1 else [tally.of_cause(i).hits for i in range(count)]
             self._probes[question] = Probe(np.array(hits) / paths, steps < _PROBE_STEPS / 2)
@@ -148,7 +148,7 @@ class Estimator:
         """Take a census of the rough chains and solve them again, until their answers stop moving."""
         subject, crew = self.subject, self.subject.crew
         moving = [i for i, own in enumerate(guides) if own.candidate and not own.faithful]
-        key, reserve = stream_key(subject.options.seed, subject.options.point, running.CENSUS), crew.remaining / 2
+        key, reserve = stream_key(subject.options.seed, subject.options.point, stopping.CENSUS), crew.remaining / 2
         for done in range(_CENSUSES):
             if not moving or crew.remaining < reserve:
                 break
@@ -176,7 +176,7 @@ class Estimator:
         sizes = np.array([own.worth for own in guides])
         if len(guides) > 1 and not all(own.faithful for own in guides):
             sampler = self._stratified(guides, question, None).sampler
-            tally = self._run(sampler, running.TUNING, max(running.FEWEST_PATHS // 2, 32 * len(guides))).tally
+            tally = self._run(sampler, stopping.TUNING, max(stopping.FEWEST_PATHS // 2, 32 * len(guides))).tally
             self.subject.crew.checkpoint()
             causes = [own.part.cause for own in guides] if self._failures else sampler.strata.causes
             found = [tally.of_cause(cause) for cause in causes]
@@ -200,8 +200,8 @@ class Estimator:
         """A second estimate, with no likelihood ratio but for steps that are too rare to happen at all."""
         crew, end = self.subject.crew, self.subject.crew.deadline
         crew.keep(_CHECKING)
-        count = running.FEWEST_PATHS // (4 if sure else 1)
-        tally = self._run(sampler.planning(least_bias=_TOO_RARE_TO_SPLIT), running.CROSS_CHECK, count).tally
+        count = stopping.FEWEST_PATHS // (4 if sure else 1)
+        tally = self._run(sampler.planning(least_bias=_TOO_RARE_TO_SPLIT), stopping.CROSS_CHECK, count).tally
         crew.resume(end)
         return tally
 
@@ -219,12 +219,12 @@ class Estimator:
         ]
 
     def _outcome(self, run: Run, tally: Tally, ceilings: Floats, doubts: Sequence[str], question: Question) -> Outcome:
-        outcome, model, confidence = running.conclude(run, tally, doubts), self.prepared.model, run.options.confidence
+        outcome, model, confidence = stopping.conclude(run, tally, doubts), self.prepared.model, run.options.confidence
         if tally.hits and not run.sampler.binomial:
             high = min(outcome.answer.high + modes.slack(tally, self._modes(tally, ceilings, True), confidence), 1.0)
             outcome = replace(outcome, answer=replace(outcome.answer, high=high))
         if not self._failures:
-            return running.scaled(outcome, 1 / self._unit)
+            return stopping.scaled(outcome, 1 / self._unit)
         stopping = question.scored == ON_STOPPING and question.opens == 0
         bounded = stopping and not (run.sampler.binomial or len(self.prepared.layout.clocks))
         model = model if stopping else replace(model, statistics=())
@@ -248,20 +248,20 @@ class Estimator:
             self._corrections[question] = self._corrected([own for own in guides if not own.impossible], question)
         guides = self._corrections[question]
         if not guides:
-            return dict.fromkeys(range(len(fractions)), running.impossible("projected", []))
+            return dict.fromkeys(range(len(fractions)), stopping.impossible("projected", []))
         sampler, ceilings = self._tuned(guides, question)
         sampler, crew.work = sampler.planning(haste=haste, crude=crude), self.prepared.program
         crew.keep(subject.share)
         sure = all(own.faithful for own in guides)
         second = self._by_splitting(sampler, sure) if checked and sampler.name == "projected" else None
         wanted = np.array(fractions if question.scored == ON_STOPPING and not crude else fractions[:1])
-        served = running.within_reach(sampler.planning(fractions=wanted), options, crew, subject.progress)
+        served = stopping.within_reach(sampler.planning(fractions=wanted), options, crew, subject.progress)
 
         def audit(tally: Tally) -> list[str]:
             ways = [] if crude else self._modes(tally, ceilings, pruned=True)
             return modes.unaccounted(tally, ways, options.confidence, options.rel_error)
 
-        run = running.sample(sampler.planning(fractions=wanted[served]), options, crew, subject.progress, audit)
+        run = stopping.sample(sampler.planning(fractions=wanted[served]), options, crew, subject.progress, audit)
         doubts = self._disagreement(run.tally, second, self._modes(run.tally, ceilings), options.rel_error)
         outcomes = {
             i: self._outcome(run, own, ceilings, doubts, question) for i, own in zip(served, run.tallies, strict=True)

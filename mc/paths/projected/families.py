@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.paths.projected.layout import CLOCK, Prepared
-from sysmodel import expressions as ex
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, Words
 from sysmodel.errors import ModelError
-from sysmodel.expressions import Expr, Kind
-from sysmodel.interpreter import Evaluator
-from sysmodel.terms import slots, tabulated
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.expressions import Expr, Kind
+from sysmodel.rules.interpreter import Evaluator
+from sysmodel.rules.terms import slots, tabulated
 
 UNRELATED = 2**30  # the depth of a slot that cannot affect a condition
 

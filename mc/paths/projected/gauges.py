@@ -14,16 +14,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysmodel import expressions as ex
 from sysmodel.compile import machine as model
 from sysmodel.compile.kernel import Floats, Ints, inline
 from sysmodel.compile.machine import FAULTY, Machine
 from sysmodel.compile.states import scramble
 from sysmodel.errors import ModelError
-from sysmodel.expressions import Expr, Kind, Variable
-from sysmodel.interpreter import Evaluator
-from sysmodel.rules import Assignment, Rule, RuleModel, Timing
-from sysmodel.terms import Terms, operands, written
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.expressions import Expr, Kind, Variable
+from sysmodel.rules.interpreter import Evaluator
+from sysmodel.rules.model import Assignment, Rule, RuleModel, Timing
+from sysmodel.rules.terms import Terms, operands, written
 
 LIKELIEST_STEP = 0.3
 _BIN = 0.8  # in the log of the number

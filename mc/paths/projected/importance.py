@@ -20,9 +20,9 @@ from mc.paths.projected.families import Families
 from mc.paths.projected.gauges import gauges
 from mc.paths.projected.layout import COSTS, NONE, Part, Prepared
 from mc.paths.projected.projections import Level, levels
-from sysmodel.compile.crew import Crew
 from sysmodel.compile.kernel import Floats, working_time
 from sysmodel.compile.program import Program
+from sysmodel.compile.workers import Crew
 
 # A part is scored when the model stops, at the horizon, or all the way to it.
 ON_STOPPING, AT_HORIZON, OVER_TIME = range(3)

@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.statistics import hazards
-from sysmodel import expressions as ex
-from sysmodel.clocks import exponential
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, inline
 from sysmodel.compile.machine import Machine
 from sysmodel.compile.program import Program
-from sysmodel.counters import with_counters
 from sysmodel.errors import Notice
-from sysmodel.expressions import Expr
-from sysmodel.factors import FACTOR_SLOTS, Factor, factored
-from sysmodel.modes import failure_modes
-from sysmodel.rewards import by_size
-from sysmodel.rules import SEEN, Rule, RuleModel, Timing, Watch
-from sysmodel.terms import Terms, combinations, operands, tabulated, written
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.clocks import exponential
+from sysmodel.rules.counters import with_counters
+from sysmodel.rules.expressions import Expr
+from sysmodel.rules.factors import FACTOR_SLOTS, Factor, factored
+from sysmodel.rules.model import SEEN, Rule, RuleModel, Timing, Watch
+from sysmodel.rules.modes import failure_modes
+from sysmodel.rules.rewards import by_size
+from sysmodel.rules.terms import Terms, combinations, operands, tabulated, written
 
 NONE = -1
 # Kinds of rule. A PAYOFF never fires: its rate is a reward, which is so kept up to date as the others are.

@@ -14,10 +14,10 @@ import numpy as np
 from mc.paths.projected.backward import Mixing
 from mc.paths.projected.estimator import LIFETIME, Estimator
 from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Question
-from mc.statistics import hazards, running
+from mc.statistics import hazards, stopping
+from mc.statistics.intervals import Interval
 from mc.statistics.ratios import Figure, apportioned, quotient, total
-from mc.statistics.running import Outcome
-from mc.statistics.summary import Interval
+from mc.statistics.stopping import Outcome
 from sysmodel import measures
 from sysmodel.errors import LimitError, Location, ModelError
 from sysmodel.measures import EVER
@@ -112,7 +112,7 @@ class LongRun:
         self._refuse_if_endless()
         outcome = self.part(self._estimator, self.steady_question())
         outcome.diagnostics["warm_up"] = self.warm_up
-        return running.doubted(replace(outcome, causes={}), [] if settled else [_UNSETTLED])
+        return stopping.doubted(replace(outcome, causes={}), [] if settled else [_UNSETTLED])
 
     def dies_soon(self) -> bool:
         if self.warm_up == math.inf:
@@ -137,9 +137,9 @@ class LongRun:
         if not living.probe(question).affordable:
             self._refuse_if_endless()
         ends = self.part(
-            self._estimator, Question(EVER, ON_STOPPING, True), _TESTING, replications=running.FEWEST_PATHS // 4
+            self._estimator, Question(EVER, ON_STOPPING, True), _TESTING, replications=stopping.FEWEST_PATHS // 4
         )
-        life = self.part(living, question, _TESTING, replications=running.FEWEST_PATHS // 4).answer.estimate
+        life = self.part(living, question, _TESTING, replications=stopping.FEWEST_PATHS // 4).answer.estimate
         if life > math.sqrt(EVER) and earning is None:
             return Outcome(
                 "lifetimes", "converged", Interval(math.inf, math.inf, math.inf), 0.0, notices=[measures.NEVER_FAILS]
@@ -147,7 +147,7 @@ class LongRun:
         if life > math.sqrt(EVER):
             raise ModelError(measures.ENDLESS_REWARD, Location(subject.model.name))
         outcome = self.part(earning or living, question)
-        return running.doubted(replace(outcome, modes=ends.modes), self._classes_doubt(life, alike=False))
+        return stopping.doubted(replace(outcome, modes=ends.modes), self._classes_doubt(life, alike=False))
 
     def to_failure(self, earning: Estimator | None = None) -> Outcome:
         """The mean life, or with an estimator of a reward, what is earned in it.
@@ -167,7 +167,7 @@ class LongRun:
                 break
         wanted, warm_up, question = self._subject.options.rel_error, self.warm_up, self.hazard_question()
         early = self.part(
-            self._estimator, Question(warm_up, ON_STOPPING, True), _TESTING, replications=running.FEWEST_PATHS // 2
+            self._estimator, Question(warm_up, ON_STOPPING, True), _TESTING, replications=stopping.FEWEST_PATHS // 2
         )
         failed, margin = early.answer.estimate, early.answer.high - early.answer.estimate
         if margin > wanted / 8 and early.diagnostics.get("hits"):
@@ -201,4 +201,4 @@ class LongRun:
         outcome = total(before, life).outcome(parts, wanted, math.inf, "projected")
         outcome.diagnostics["warm_up"] = warm_up
         doubts = [_UNSETTLED] * (not settled) + self._classes_doubt(after, alike=True)
-        return running.doubted(apportioned(outcome, late, 1.0), doubts)
+        return stopping.doubted(apportioned(outcome, late, 1.0), doubts)

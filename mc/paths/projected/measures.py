@@ -9,12 +9,12 @@ from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Qu
 from mc.paths.projected.layout import Prepared
 from mc.paths.projected.long_run import LongRun
 from mc.paths.subject import Subject
-from mc.statistics.running import Outcome
-from mc.statistics.summary import Interval
-from sysmodel import expressions as ex
+from mc.statistics.intervals import Interval
+from mc.statistics.stopping import Outcome
 from sysmodel import measures
-from sysmodel.compile.crew import Stopped
+from sysmodel.compile.workers import Stopped
 from sysmodel.errors import notice
+from sysmodel.rules import expressions as ex
 
 _SCORED = {
     measures.UNRELIABILITY: ON_STOPPING,

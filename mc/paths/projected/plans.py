@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mc.paths.projected.census import Census
 from mc.paths.projected.timers import Timers
 from mc.paths.projected.tracking import Tracker
-from mc.statistics.odds import Odds
+from mc.statistics.discrete import Odds
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, Words
 from sysmodel.compile.machine import Machine
 

@@ -51,7 +51,7 @@ from mc.paths.projected.plans import (
 )
 from mc.paths.projected.projections import Projection, class_of, one_of
 from mc.statistics import streams
-from mc.statistics.odds import pick
+from mc.statistics.discrete import pick
 from mc.statistics.tally import Rows
 from sysmodel.compile import machine as model
 from sysmodel.compile.kernel import Words, inline, kernel

@@ -17,8 +17,8 @@ from mc.paths.projected.projections import Projection, flat, stacked
 from mc.paths.projected.sampler import sample_block
 from mc.paths.projected.timers import new_timers
 from mc.paths.projected.tracking import new_tracker
-from mc.statistics import odds
-from mc.statistics.running import Block
+from mc.statistics import discrete
+from mc.statistics.stopping import Block
 from mc.statistics.tally import Tallies
 from sysmodel.compile.kernel import Floats, Ints, Words, kernel
 from sysmodel.compile.machine import Machine
@@ -58,7 +58,9 @@ class Sampler:
 
     def sharing(self, shares: Floats, unit: Floats) -> "Sampler":
         """With these shares of the paths for the strata, whose scores are in these units."""
-        return replace(self, strata=self.strata._replace(odds=odds.single(shares), units=unit * shares.sum() / shares))
+        return replace(
+            self, strata=self.strata._replace(odds=discrete.single(shares), units=unit * shares.sum() / shares)
+        )
 
     def empty(self) -> Tallies:
         return Tallies.empty(len(self.plan.fractions), self.statistics, self.causes)
@@ -193,7 +195,7 @@ def new_sampler(name: str, prepared: Prepared, guides: Sequence[Guide], question
     # With no steering to gain from one moment, a long-run mean is better found from all of the time that is open.
     averaged = (roots == UNSTEERED) & (question.scored == AT_HORIZON and question.opens > 0)
     strata = Strata(
-        odds=odds.single(np.ones(count)),
+        odds=discrete.single(np.ones(count)),
         causes=np.array([prepared.rewards.index(part) if part in prepared.rewards else 0 for part in parts], np.int32),
         payoffs=np.array([part.payoff for part in parts], np.int32),
         scored=np.where(averaged, OVER_TIME, question.scored).astype(np.int32),
@@ -201,7 +203,7 @@ def new_sampler(name: str, prepared: Prepared, guides: Sequence[Guide], question
         roots=roots,
         rough=np.array([not (guide.faithful or guide.candidate is None) for guide in guides]),
         salts=salts,
-        start_odds=odds.tabulate(
+        start_odds=discrete.tabulate(
             np.concatenate([_start_weights(g, chances[:, 1]) for g in guides]), ends[:-1], ends[1:]
         ),
         owners=owners,

@@ -1,0 +1,269 @@
+"""Carries all paths forward together, one tick of a Poisson clock at a time.
+
+A state whose exits are exponential and no faster than the clock is *timed*: at each tick it takes
+an exit with chance rate / L, or stays. Every other state is crossed between ticks. Paths that are
+in one state after the same number of ticks have the same future, so they merge into one bundle, and
+only the bundles of the current tick are kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mc.bounds.poisson import Clock
+from mc.paths import white
+from mc.paths.white import Race
+from sysmodel.compile import machine as model
+from sysmodel.compile import states
+from sysmodel.compile.kernel import Floats, Ints, Words, inline, kernel
+from sysmodel.compile.machine import ALIVE, BAD_TRIM, EVERY_RULE, FAULTY, Machine
+from sysmodel.compile.states import StateTable
+
+OVERFLOW = -1
+FIELDS = 6
+# Entries of `Totals.sums`.
+CUT, LOOPING, WORK, SLOW_RATE, QUICK_RATE, SUMS = range(6)
+
+_NEW, _QUEUED, _CROSSED, _TIMED = range(4)
+_LOOP_VISITS = 1_000_000
+
+
+class Bundle(NamedTuple):
+    upper: float  # bounds on the paths' probability, leaving time aside
+    lower: float
+    delay: float  # at least their probability times their mean time between ticks
+    # For TRUNC, Brent's cycle detection along its heaviest path:
+    anchor: float
+    laps: float
+    length: float
+
+
+class Front(NamedTuple):
+    table: StateTable
+    bundles: Floats  # (capacity, FIELDS)
+
+
+class Rules(NamedTuple):
+    threshold: float
+    trims: bool  # whether the threshold applies to the bound on what lies ahead, or to a bundle as it arrives
+    truncate: float
+    assisted: bool
+    quick_limit: float  # exit rates up to this could be timed by a faster clock
+
+
+class Totals(NamedTuple):
+    causes: Floats  # (causes, 2): lower and upper
+    sums: Floats
+
+
+class Space(NamedTuple):
+    now: Front
+    then: Front
+    status: Ints
+    queue: Ints
+    state: Ints
+    successor: Ints
+    advice: Floats
+
+
+@inline
+def _bundle(front: Front, i: int) -> Bundle:
+    b = front.bundles[i]
+    return Bundle(b[0], b[1], b[2], b[3], b[4], b[5])
+
+
+@inline
+def _merge(front: Front, key: Words, bundle: Bundle) -> int:
+    size = front.table.size[0]
+    i = states.intern_key(front.table, key)
+    b = front.bundles[i]
+    if i == size or b[0] == 0:
+        b[0], b[1], b[2], b[3], b[4], b[5] = bundle
+    else:
+        if bundle.upper > b[0]:
+            b[3], b[4], b[5] = bundle.anchor, bundle.laps, bundle.length
+        b[0], b[1], b[2] = b[0] + bundle.upper, b[1] + bundle.lower, b[2] + bundle.delay
+    return i
+
+
+@inline
+def _moved(bundle: Bundle, key: Words, upper: float, lower: float, delay: float) -> Bundle:
+    code = np.uint64(0)
+    for word in key:
+        code = states.scramble(code + word)
+    here, length = float(code >> np.uint64(12)), int(bundle.length) + 1
+    laps = bundle.laps + (here == bundle.anchor)
+    anchor = here if laps == 0 and length & (length - 1) == 0 else bundle.anchor
+    late = bundle.delay * upper + bundle.upper * delay
+    return Bundle(bundle.upper * upper, bundle.lower * lower, late, anchor, laps, float(length))
+
+
+@inline
+def _beaten(slow: float, mean: float, square: float) -> tuple[float, float]:
+    """The greatest and least chance, over all laws with these moments, that a rate `slow` comes first."""
+    return -math.expm1(-slow * mean), -math.expm1(-slow * square / mean) * mean * mean / square
+
+
+@inline
+def _factors(machine: Machine, race: Race, rule: int) -> tuple[float, float, float]:
+    """Bounds on the chance of an exit between ticks, and an upper bound on that chance times its mean time."""
+    rate = machine.rates[rule]
+    if race.kind != white.GENERAL:
+        total = race.faults + race.others
+        return rate / total, rate / total, rate / total / total
+    if white.is_fast(machine, race, rule):
+        chance, mean, square = white.fast_exit(machine, race, rule)
+        return chance * (1 - _beaten(race.slow, mean, square)[1]), chance * math.exp(-race.slow * mean), chance * mean
+    most, least = _beaten(race.slow, race.first, race.second)
+    return rate / race.slow * most, rate / race.slow * least, rate * min(race.second / 2, 1 / race.slow**2)
+
+
+@inline
+def _arrive(totals: Totals, clock: Clock, tick: int, cause: int, bundle: Bundle) -> None:
+    in_time = clock.ahead[0, tick]
+    totals.causes[cause, 0] += max(bundle.lower * in_time - bundle.delay * clock.slope[tick], 0.0)
+    totals.causes[cause, 1] += bundle.upper * in_time
+
+
+@inline
+def _advised(machine: Machine, space: Space, clock: Clock, rules: Rules, race: Race, tick: int) -> float:
+    """The user's bound on failing in time from here: so many more faults, at no more than some rate."""
+    space.advice[0] = 0.0
+    if not (rules.assisted and model.trim(machine, space.state, space.advice)):
+        return 1.0
+    if race.faults > space.advice[1] * (1 + 1e-9):
+        model.blame(machine, space.state, BAD_TRIM)
+    needed = int(min(max(space.advice[0], 0.0), len(clock.ahead) - 1))
+    return float((space.advice[1] * clock.mission) ** needed * clock.ahead[needed, tick])
+
+
+@inline
+def _send(machine: Machine, space: Space, clock: Clock, race: Race, rule: int, timed: bool, bundle: Bundle) -> int:
+    """Send a bundle through one exit. Returns where it went in its front, or FAULTY."""
+    if model.fire(machine, space.state, rule, space.successor) == FAULTY:
+        return FAULTY
+    if space.advice[0] > white.is_fault(machine, rule, clock.mission):
+        cause = model.classify(machine, space.successor)
+        if cause >= 0 and not machine.pruned[cause]:
+            model.blame(machine, space.state, BAD_TRIM)
+    chance = machine.rates[rule] / clock.rate
+    upper, lower, delay = (chance, chance, 0.0) if timed else _factors(machine, race, rule)
+    table = space.then.table if timed else space.now.table
+    key = table.keys[table.size[0]]
+    states.pack(table.packing, space.successor, key)
+    return _merge(space.then if timed else space.now, key, _moved(bundle, key, upper, lower, delay))
+
+
+@inline
+def _survivor(totals: Totals, clock: Clock, rules: Rules, tick: int, bundle: Bundle, ahead: float) -> bool:
+    """Cut a bundle if it weighs too little or has looped too long. `ahead` bounds its chance of failing in time."""
+    weight = bundle.upper * (ahead if rules.trims else clock.ahead[0, tick])
+    if bundle.laps >= rules.truncate or weight <= rules.threshold or ahead == 0:
+        totals.sums[CUT] += bundle.upper * ahead
+        return False
+    return True
+
+
+@inline
+def _settle(machine: Machine, space: Space, clock: Clock, rules: Rules, totals: Totals, tick: int) -> bool:
+    """Cross the states between ticks, until every bundle has stopped or is in a timed state. False on overflow."""
+    now, size = space.now, space.now.table.size[0]
+    head, tail = 0, size
+    for i in range(size):
+        space.queue[i], space.status[i] = i, _NEW
+    while head < tail and not model.halted(machine):
+        i = space.queue[head % len(space.queue)]
+        head += 1
+        states.unpack(now.table.packing, now.table.keys[i], space.state)
+        bundle, cause = _bundle(now, i), model.classify(machine, space.state)
+        if cause == ALIVE and model.evaluate(machine, space.state, EVERY_RULE) and model.dead_end(machine):
+            cause = len(machine.pruned) - 1
+        if model.faulted(machine):
+            break
+        race = white.race(machine, clock.mission)
+        total = race.faults + race.others
+        if cause == ALIVE and race.kind != white.GENERAL:
+            if total <= clock.rate:
+                space.status[i] = _TIMED
+                continue
+            column = SLOW_RATE if race.kind == white.SLOW else QUICK_RATE
+            totals.sums[column] = max(totals.sums[column], total if total <= rules.quick_limit else 0.0)
+        space.status[i], now.bundles[i, 0] = _CROSSED, 0.0
+        if cause != ALIVE:
+            _arrive(totals, clock, tick, cause, bundle)
+            continue
+        ahead = min(clock.ahead[0, tick], _advised(machine, space, clock, rules, race, tick))
+        if (bundle.delay > 4 * clock.mission * bundle.upper and bundle.laps > 0) or head > _LOOP_VISITS + 100 * size:
+            totals.sums[LOOPING] += bundle.upper * ahead
+            continue
+        if not _survivor(totals, clock, rules, tick, bundle, ahead):
+            continue
+        if states.room(now.table) < machine.rules:
+            return False
+        # The automatic trimming bound: count every slow exit as fatal, and follow only the recoveries.
+        risk = bundle.upper * min(race.slow * race.first * clock.ahead[0, tick], ahead)
+        trimmed = rules.trims and race.kind != white.SLOW and risk <= rules.threshold
+        totals.sums[CUT] += risk if trimmed else 0.0
+        for rule in range(machine.rules):
+            if machine.rates[rule] > 0 and (not trimmed or white.is_fast(machine, race, rule)):
+                totals.sums[WORK] += 1
+                j = _send(machine, space, clock, race, rule, False, bundle)
+                if j >= 0 and (j == size or space.status[j] == _CROSSED):
+                    space.queue[tail % len(space.queue)], space.status[j] = j, _QUEUED
+                    tail, size = tail + 1, now.table.size[0]
+    return True
+
+
+@inline
+def _tick(machine: Machine, space: Space, clock: Clock, rules: Rules, totals: Totals, tick: int) -> bool:
+    """Move the bundles in timed states on by one tick. False on overflow."""
+    now = space.now
+    for i in range(now.table.size[0]):
+        if space.status[i] != _TIMED or model.halted(machine):
+            continue
+        states.unpack(now.table.packing, now.table.keys[i], space.state)
+        model.evaluate(machine, space.state, EVERY_RULE)
+        race, b = white.race(machine, clock.mission), _bundle(now, i)
+        total = race.faults + race.others
+        leaving = min(clock.ahead[0, tick + 1], total * clock.mission * clock.ahead[1, tick])
+        if not _survivor(
+            totals, clock, rules, tick, b, min(leaving, _advised(machine, space, clock, rules, race, tick))
+        ):
+            continue
+        if states.room(space.then.table) <= machine.rules:
+            return False
+        stay = (clock.rate - total) / clock.rate
+        if stay > 0:
+            waiting = Bundle(b.upper * stay, b.lower * stay, b.delay * stay, b.anchor, b.laps, b.length)
+            _merge(space.then, now.table.keys[i], waiting)
+        for rule in range(machine.rules):
+            if machine.rates[rule] > 0:
+                totals.sums[WORK] += 1
+                _send(machine, space, clock, race, rule, True, b)
+    return True
+
+
+@kernel
+def gather(front: Front, keys: Words, bundles: Floats) -> None:
+    """Merge bundles into a front that has room for them."""
+    for i in range(len(bundles)):
+        b = bundles[i]
+        _merge(front, keys[i], Bundle(b[0], b[1], b[2], b[3], b[4], b[5]))
+
+
+@kernel
+def advance(machine: Machine, space: Space, clock: Clock, rules: Rules, totals: Totals, tick: int, widest: int) -> int:
+    """Carry `space.then` on until it is empty or wider than `widest`. Returns its tick, or OVERFLOW."""
+    while True:
+        states.clear(space.now.table)
+        for i in range(space.then.table.size[0]):
+            _merge(space.now, space.then.table.keys[i], _bundle(space.then, i))
+        states.clear(space.then.table)
+        if not (
+            _settle(machine, space, clock, rules, totals, tick) and _tick(machine, space, clock, rules, totals, tick)
+        ):
+            return OVERFLOW
+        tick += 1
+        if model.halted(machine) or not 0 < space.then.table.size[0] <= widest:
+            return tick

@@ -1,0 +1,68 @@
+"""Steers paths through an explored graph by their chance of failing in time.
+
+Each edge is taken in proportion to its rate times h(target), where h is the chance of failure
+discounted at rate theta (see `reach`). If the graph is the whole model, a path then contributes at
+most h(start) * exp(theta T): there is no heavy tail for the interval to miss. The frontier is
+given a worth that sends a fixed share of paths beyond it, where a `proposals` rule takes over.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mc.paths.explored.graph import Explorer
+from mc.paths.explored.hitting import Reach
+from sysmodel.compile.kernel import Floats
+from sysmodel.compile.machine import ALIVE
+from sysmodel.measures import EVER
+
+_FRONTIER_SHARE = 0.25
+_MARGIN = 100.0
+_LARGEST_TILT = 600.0  # times 1/T; exp of this must be finite
+
+
+@dataclass(frozen=True)
+class Guide:
+    tilt: float
+    values: Floats  # h at each state
+    inside: float  # h(start), counting the graph's stops alone
+    beyond: float  # h(start), counting the frontier alone
+    converged: bool
+    unknown: float  # what a frontier state was taken to be worth
+
+
+def steer(explorer: Explorer, worth: Floats | None = None, unknown: float = 1.0) -> Guide:
+    """Causes of no `worth` are not steered towards. `unknown` is the most that a frontier state is thought worth."""
+    graph, model, reach = explorer.graph, explorer.program.model, Reach(explorer.graph)
+    causes = graph.cause[: explorer.size]
+    pruned = np.array([cause.pruned for cause in model.causes])[causes] & (causes != ALIVE)
+    chances = np.array([start.high for start in model.starts])
+
+    def at_start(values: Floats) -> float:
+        return float(np.sum(chances * values[: len(chances)]))
+
+    # theta T = 1 + (steps that need time) is the saddle point of the Laplace inversion.
+    deaths = ((causes != ALIVE) & ~pruned & (True if worth is None else worth[causes] > 0)).astype(np.float64)
+    tilt, values = 2.0 / explorer.mission, reach.solve(deaths, 2.0 / explorer.mission)
+    trial = 1.5 * tilt
+    for _ in range(8 if explorer.mission < EVER else 0):
+        tried = reach.solve(deaths, trial)
+        if not at_start(tried) > 0:
+            break
+        order = math.log(at_start(values) / at_start(tried)) / math.log(trial / tilt)
+        tilt, values, trial = trial, tried, min(1 + max(order, 0.0), _LARGEST_TILT) / explorer.mission
+        if abs(math.log(trial / tilt)) < 0.15:
+            break
+
+    def add(part: Floats, share: float) -> Floats:
+        """Add another way to end, at its full worth or as much less as keeps it to its share of paths."""
+        found, wanted = at_start(part), at_start(values) * share / (1 - share)
+        return values + part * (wanted / found if 0 < wanted < found else 1.0)
+
+    # A time or a reward has no bound, and unlike a chance of failure it is likely to be as great beyond the graph.
+    unknown = min(max(unknown, _MARGIN * float(values[causes == ALIVE].max(initial=0.0))), 1.0)
+    values = add(reach.solve(pruned.astype(np.float64), tilt), 0.5)
+    beyond, inside = reach.solve(explorer.frontier.astype(np.float64) * unknown, tilt), at_start(values)
+    guided = add(beyond, _FRONTIER_SHARE)
+    return Guide(tilt, guided, inside, at_start(beyond), reach.converged, unknown)

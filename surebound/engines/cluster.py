@@ -1,0 +1,115 @@
+"""Runs work on Dask distributed. Models travel with their tasks, so workers need the package and no shared disk."""
+
+import contextlib
+import functools
+import itertools
+import logging
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+from mc.statistics.stopping import Block, Sampler
+from mc.statistics.tally import Tallies
+from surebound.version import __version__
+from sysmodel.compile.workers import Crew
+from sysmodel.errors import LimitError, ModelError
+
+_Result = TypeVar("_Result")
+_CONNECT_SECONDS, _POLL_SECONDS = 5, 0.005
+_BLOCKS_A_TASK = 8
+
+
+def _version() -> str:
+    from surebound.version import __version__ as installed
+
+    return installed
+
+
+def _call(payload: bytes) -> Any:
+    import cloudpickle
+
+    return cloudpickle.loads(payload)()
+
+
+@functools.lru_cache(maxsize=2)
+def _sampler(payload: bytes) -> Any:
+    import cloudpickle
+
+    return cloudpickle.loads(payload)
+
+
+def _sample(payload: bytes, blocks: Sequence[Block]) -> list[Tallies]:
+    return list(map(_sampler(payload).new_worker(), blocks))
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    @property
+    def threads(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def _in_order(self, futures: Iterator[Any], stopped: Callable[[], bool]) -> Iterator[Any]:
+        """Only a few tasks are out at once, so that memory is flat. Dask runs a lost worker's tasks again."""
+        from distributed import KilledWorker
+
+        window = deque(itertools.islice(futures, 3 * self.threads))
+        try:
+            while window and not stopped():
+                if not window[0].done():  # waiting on the result with a timeout has a race in Dask
+                    time.sleep(_POLL_SECONDS)
+                    continue
+                window.extend(itertools.islice(futures, 1))
+                yield window.popleft().result()
+        except (KilledWorker, CancelledError, OSError) as error:
+            raise LimitError(f"the cluster failed: {type(error).__name__}: {error}") from None
+
+    def each(self, works: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
+        import cloudpickle
+
+        futures = (self._client.submit(_call, cloudpickle.dumps(work), pure=False) for work in works)
+        return self._in_order(futures, lambda: False)
+
+    def dispatch(self, sampler: Sampler, blocks: Iterable[Block], crew: Crew) -> Iterator[Tallies]:
+        import cloudpickle
+
+        with warnings.catch_warnings(action="ignore"):  # of its size; scattered data would be lost with its worker
+            shared, pending = self._client.submit(bytes, cloudpickle.dumps(sampler), pure=False), iter(blocks)
+        batches = iter(lambda: list(itertools.islice(pending, _BLOCKS_A_TASK)), [])
+        futures = (self._client.submit(_sample, shared, batch, pure=False) for batch in batches)
+        try:
+            for found in self._in_order(futures, lambda: crew.stopped):
+                yield from found
+        except KeyboardInterrupt:
+            crew.stop("interrupted")
+
+
+@contextlib.contextmanager
+def connect(address: str | None) -> Iterator[Cluster | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError("--scheduler needs Dask", hint="Install it with: pip install 'surebound[cluster]'") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise ModelError(f"cannot reach a scheduler at {address}: {error}") from None
+    with contextlib.closing(client):
+        try:
+            client.wait_for_workers(1, timeout=2 * _CONNECT_SECONDS)
+            others = {found for found in client.run(_version).values() if found != __version__}
+        except TimeoutError:
+            raise ModelError(f"the scheduler at {address} has no workers") from None
+        except (ImportError, RuntimeError):
+            others = {"none"}
+        if others:
+            raise ModelError(f"every worker needs surebound {__version__}, but one has {others.pop()}")
+        yield Cluster(client)

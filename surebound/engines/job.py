@@ -1,0 +1,117 @@
+"""What every verb does round its engine: budgets, progress, warnings, and results that survive a stop."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from surebound.inputs import arguments
+from surebound.results.entries import E, Results
+from sysmodel.errors import LimitError, Notice
+from sysmodel.rules.model import RuleModel
+
+if TYPE_CHECKING:
+    from mc.paths.explored.graph import Explorer
+    from sysmodel.compile.program import Program
+    from sysmodel.compile.workers import Crew
+
+Progress = Callable[[str, int, int], None]
+_Item = TypeVar("_Item")
+
+DEFAULT_SECONDS = 60.0
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a verb. `partial` holds the results so far."""
+
+    def __init__(self, partial: object) -> None:
+        super().__init__()
+        self.partial = partial
+
+
+class Job(Generic[E]):
+    """One call of a verb. `max_seconds` is shared among its cases; without it, each gets `default_seconds`."""
+
+    def __init__(
+        self,
+        command: str,
+        model: str,
+        workers: int | None = None,
+        max_seconds: float | None = None,
+        default_seconds: float = math.inf,
+        progress: Progress | None = None,
+    ) -> None:
+        self._command, self.model = command, model
+        self._workers = arguments.workers(workers)
+        self._budget = None if max_seconds is None else arguments.between("max_seconds", max_seconds, 0)
+        self._default_seconds = default_seconds
+        self.progress: Progress = progress or (lambda *_: None)
+        self._notices: dict[Notice, None] = {}
+        self._entries: list[E] = []
+        self._program: Program | None = None
+        self._began = time.perf_counter()
+
+    def warn(self, notices: Iterable[Notice]) -> None:
+        self._notices.update(dict.fromkeys(notices))
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        return tuple(self._notices)
+
+    @property
+    def seconds(self) -> float:
+        """The time since the current case began, or since `lap`."""
+        return time.perf_counter() - self._began
+
+    def lap(self) -> None:
+        self._began = time.perf_counter()
+
+    def program(self, model: RuleModel, crew: "Crew") -> "Program":
+        """The model, compiled. Raises crew.Stopped if the crew is stopped first."""
+        from sysmodel.compile.program import Program
+
+        self.warn(model.notices)
+        if self._program is None or self._program.model is not model:
+            self._program = crew.run(lambda: Program(model))
+            self.warn(self._program.notices)
+        crew.work = self._program
+        return self._program
+
+    def survey(self, model: RuleModel, mission: float, crew: "Crew", states: int, quietly: bool = False) -> "Explorer":
+        """Explore the likeliest states, and warn of what is wrong in them, or if `quietly` only raise."""
+        from mc.paths.explored.graph import Explorer
+        from mc.paths.explored.survey import survey
+
+        explorer = Explorer(self.program(model, crew), mission)
+        crew.run(lambda: explorer.grow(states))
+        self.warn(crew.run(lambda: survey(explorer)) * (not quietly))
+        return explorer
+
+    def quiet(self) -> "Job[E]":
+        """A job for side runs, whose warnings and progress nobody sees."""
+        job: Job[E] = Job(self._command, self.model, self._workers)
+        job._program = self._program
+        return job
+
+    def run(self, items: Sequence[_Item], solve: Callable[[int, _Item, "Crew"], Iterable[E]]) -> Results[E]:
+        from sysmodel.compile.kernel import working_time
+        from sysmodel.compile.workers import Crew
+
+        end = math.inf if self._budget is None else working_time() + self._budget
+        try:
+            for index, item in enumerate(items):
+                share = self._default_seconds if self._budget is None else (end - working_time()) / (len(items) - index)
+                crew = Crew(self._workers, share, lambda: self.progress("compiling", 0, 0))
+                self.lap()
+                self._entries += solve(index, item, crew)
+                if crew.reason == "interrupted":
+                    raise KeyboardInterrupt
+        except KeyboardInterrupt:
+            raise Interrupted(self._results()) from None
+        except LimitError as error:
+            error.partial = self._results()
+            raise
+        return self._results()
+
+    def _results(self) -> Results[E]:
+        return Results(self._command, self.model, self.notices, tuple(self._entries))

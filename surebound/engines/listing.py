@@ -1,0 +1,44 @@
+"""A Markov rule model, listed state by state for the formats that hold a chain."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from exact.markov.exploration import build_chain
+from sysmodel import limits
+from sysmodel.compile.program import Program
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.expressions import Kind
+from sysmodel.rules.model import RuleModel, Statistic
+from sysmodel.writers.listing import Listing
+
+
+def listing(model: RuleModel, absorbing: bool) -> Listing:
+    """Each state is labelled with how it differs from the start. If `absorbing`, all failures are one state."""
+    slots = (ex.state(variable, ex.const(i)) for variable, i in model.elements())
+    shown = tuple(Statistic("", ex.convert(ex.count([x]) if x.kind is Kind.BOOL else x, Kind.REAL)) for x in slots)
+    program = Program(replace(model, statistics=shown))
+    chain, states = build_chain(program, absorbing=absorbing, most=limits.LISTED_STATES, measured=True)
+    used = np.flatnonzero(
+        (np.arange(chain.size) < chain.size - 2) | np.isin(np.arange(chain.size), chain.targets) | (chain.start > 0)
+    )
+    numbers = dict(zip(used.tolist(), range(1, len(used) + 1), strict=True))
+    lumps = {chain.size - 2: "failed", chain.size - 1: "pruned"}
+    rates: dict[tuple[int, int], float] = defaultdict(float)
+    for source, target, rate in zip(
+        chain.sources().tolist(), chain.targets.tolist(), chain.rates.tolist(), strict=True
+    ):
+        rates[numbers[source], numbers[target]] += rate
+    origin = model.starts[0].state
+    return Listing(
+        [
+            lumps.get(x) or model.describe(states[x].astype(int).tolist(), origin, model.width) or "start"
+            for x in numbers
+        ],
+        rates,
+        {number: float(chain.start[x]) for x, number in numbers.items() if chain.start[x] > 0},
+        [number for x, number in numbers.items() if chain.down[x]],
+        [number for x, number in numbers.items() if chain.unknown[x]],
+        model.time,
+    )

@@ -1,0 +1,73 @@
+"""Validates `--measure performance`: the event kernel against a SimPy model of the same net."""
+
+import math
+from dataclasses import replace
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from mc.options import Options
+from surebound.engines.comparison import estimated
+from surebound.engines.job import Job
+from surebound.inputs.models import Case
+from surebound.results.entries import Estimate, Validation
+from surebound.verbs.estimate import estimate_case
+from sysmodel.petri.observing import Observed
+from validation import verdict
+
+if TYPE_CHECKING:
+    from sysmodel.compile.workers import Crew
+
+_CHECKED_EVENTS, _CHECKED_RUNS = 4000, 2000
+_OFF_BEAT = 1 - math.pi / 1000  # so that no fixed time ends just as a run does
+
+
+def _against_simpy(
+    job: Job[Any], observed: Observed, whole: Estimate, options: Options, crew: "Crew"
+) -> list[verdict.Comparison]:
+    """Over as much of the mission as SimPy can run many times."""
+    from mc.nets.estimator import estimate
+    from mc.statistics.tally import z_score
+    from validation.nets import compare
+
+    events = whole.diagnostics.get("events", 0) / max(whole.replications, 1)
+    end = _OFF_BEAT * (whole.time or 0) * _CHECKED_EVENTS / max(events, _CHECKED_EVENTS)
+    ours = estimate(
+        observed._replace(warmup=0.0), end, replace(options, replications=_CHECKED_RUNS), crew, job.progress
+    )
+    crew.checkpoint()
+    scale = math.sqrt(ours.replications) / z_score(options.confidence)
+    spreads = {name: (x.estimate, (x.high - x.estimate) * scale) for name, x in ours.statistics.items()}
+    job.progress("simulating plainly", 0, 0)
+    return compare(observed.net, end, spreads, ours.replications, options.seed, crew.checkpoint)
+
+
+def validate_net(job: Job[Any], case: Case, options: Options, crew: "Crew", value: verdict.Claim | None) -> Validation:
+    from sysmodel.compile.workers import Stopped
+
+    assert case.observed is not None
+    began, end, skipped = perf_counter(), crew.deadline, {}
+    crew.keep(0.5)
+    found = estimate_case(job, case, options, crew)
+    crew.resume(end)
+    try:
+        comparisons = _against_simpy(job, case.observed, found, options, crew)
+    except Stopped:
+        comparisons, skipped = [], {"reference": "the time ran out"}
+    comparisons += verdict.compare_all([claim for claim in (estimated(found), value) if claim])
+    return Validation(
+        case.measure,
+        case.time,
+        case.parameters,
+        "validate",
+        perf_counter() - began,
+        verdict=verdict.overall(comparisons, []) if value is None or estimated(found) else "inconclusive",
+        false_alarm=verdict.FALSE_ALARM,
+        value=(value.low + value.high) / 2 if value else None,
+        estimate=found,
+        bounds=None,
+        exact=None,
+        reference=None,
+        coverage=None,
+        comparisons=comparisons,
+        skipped=skipped,
+    )

@@ -1,0 +1,57 @@
+"""Changes to a rule model that leave it with exponential rules alone."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from sysmodel.delays import ERLANG, Delay
+from sysmodel.errors import notice
+from sysmodel.rules import expressions as ex
+from sysmodel.rules.draft import assign, immediate
+from sysmodel.rules.expressions import Variable
+from sysmodel.rules.model import RuleModel, Start
+
+MOST_PHASES = 64
+ASSUMED = notice("assumed-law", "each law that is not exponential is replaced by the exponential with its mean")
+
+
+def exponential(model: RuleModel, rate: Callable[[Delay], float] = lambda delay: 1 / delay.mean) -> RuleModel:
+    """Another model, in which each clock runs out at a constant rate."""
+    rules = (
+        replace(rule, rate=ex.multiply(rule.rate, ex.const(rate(rule.delay))), delay=None) if rule.delay else rule
+        for rule in model.rules
+    )
+    return replace(model, rules=tuple(rules)) if model.aged else model
+
+
+def phased(model: RuleModel) -> RuleModel:
+    """The same model with a variable for each clock's phase, if every clock is Erlang."""
+    delays = [rule.delay for rule in model.rules if rule.delay]
+    if not delays or any(delay.kind != ERLANG or delay.numbers[0] > MOST_PHASES for delay in delays):
+        return model
+    rules, variables, resets = [], list[Variable](), []
+    for rule in model.rules:
+        if rule.delay is None:
+            rules.append(rule)
+            continue
+        last, rate = int(rule.delay.numbers[0]) - 1, ex.multiply(rule.rate, ex.const(rule.delay.numbers[1]))
+        variable = Variable(f"phase of {rule.name}", 0, last, model.width + len(variables))
+        variables.append(variable)
+        phase, plain = ex.state(variable), replace(rule, rate=rate, delay=None)
+        ends, restart = ex.compare("=", phase, ex.const(last)), assign(variable, ex.ZERO, ex.ZERO)
+        rules.append(replace(plain, guard=ex.all_of([rule.guard, ends]), assignments=(*rule.assignments, restart)))
+        if last:
+            onward, guard = (
+                assign(variable, ex.ZERO, ex.add(phase, ex.ONE)),
+                ex.all_of([rule.guard, ex.logical_not(ends)]),
+            )
+            rules.append(
+                replace(
+                    plain, name=f"{rule.name}: next phase", guard=guard, assignments=(onward,), effect=None, costs=()
+                )
+            )
+            resets.append((variable, ex.all_of([ex.compare(">", phase, ex.ZERO), ex.logical_not(rule.guard)])))
+    rules = [replace(rule, priority=rule.priority + 1) if rule.priority else rule for rule in rules]
+    changes = [assign(v, ex.ZERO, ex.choice(stale, ex.ZERO, ex.state(v))) for v, stale in resets]
+    rules += [immediate("phases restart", 1, ex.any_of(stale for _, stale in resets), changes)] * bool(resets)
+    starts = tuple(Start((*start.state, *[0] * len(variables)), start.low, start.high) for start in model.starts)
+    return replace(model, variables=(*model.variables, *variables), starts=starts, rules=tuple(rules))
