@@ -15,7 +15,7 @@ from exact.diagrams.planning import Plan, orders, plan
 from exact.diagrams.store import AND, OR
 from surebound.inputs.models import source_of
 from sysmodel import limits
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 
 
 def with_oxidd(steps: Plan) -> None:
@@ -30,7 +30,7 @@ def with_oxidd(steps: Plan) -> None:
 def ratio(path: str) -> float:
     tree = prepare(source_of(path).models({})[0].circuit, modular=True)
     steps = plan(tree, next(orders(tree, ())))
-    ours = best_of(2, lambda: Entrant(tree, steps, limits.DIAGRAM_NODES).advance(2**62, Crew(1)))
+    ours = best_of(2, lambda: Entrant(tree, steps, limits.DIAGRAM_NODES).advance(2**62, WorkerPool(1)))
     return best_of(2, lambda: with_oxidd(steps)) / ours
 
 

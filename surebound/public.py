@@ -1,35 +1,35 @@
 """Where each of the package's public names lives."""
 
-from surebound.engines.job import Interrupted
-from surebound.inputs.models import Model, load, system
-from surebound.results.entries import (
-    Bounds,
-    Converted,
-    Estimate,
-    Exact,
-    Interval,
-    Missing,
-    NetworkSummary,
-    Results,
-    Summary,
-    SystemSummary,
-    Validation,
-)
-from surebound.verbs.bounds import bounds
-from surebound.verbs.check import check
-from surebound.verbs.convert import convert
-from surebound.verbs.estimate import estimate
-from surebound.verbs.exact import exact
-from surebound.verbs.examples import examples
-from surebound.verbs.network import network
-from surebound.verbs.report import report
-from surebound.verbs.sweep import sweep
-from surebound.verbs.validate import validate
+from surebound.engines.job import Interrupted as Interrupted
+from surebound.inputs.models import Model as Model
+from surebound.inputs.models import load as load
+from surebound.inputs.models import system as system
+from surebound.results.entries import Bounds as Bounds
+from surebound.results.entries import Converted as Converted
+from surebound.results.entries import Estimate as Estimate
+from surebound.results.entries import Exact as Exact
+from surebound.results.entries import Interval as Interval
+from surebound.results.entries import Missing as Missing
+from surebound.results.entries import NetworkSummary as NetworkSummary
+from surebound.results.entries import Results as Results
+from surebound.results.entries import Summary as Summary
+from surebound.results.entries import SystemSummary as SystemSummary
+from surebound.results.entries import Validation as Validation
+from surebound.verbs.bounds import bounds as bounds
+from surebound.verbs.check import check as check
+from surebound.verbs.convert import convert as convert
+from surebound.verbs.estimate import estimate as estimate
+from surebound.verbs.exact import exact as exact
+from surebound.verbs.examples import examples as examples
+from surebound.verbs.network import network as network
+from surebound.verbs.report import report as report
+from surebound.verbs.sweep import sweep as sweep
+from surebound.verbs.validate import validate as validate
 from sysmodel.errors import LimitError as LimitError
 from sysmodel.errors import ModelError as ModelError
 from sysmodel.errors import Notice as Notice
 from sysmodel.errors import SureboundError as SureboundError
 from sysmodel.petri.net import PetriNet as PetriNet
 from sysmodel.petri.ring import slotted_ring as slotted_ring
-from sysmodel.rules.builder import ModelBuilder
-from sysmodel.rules.simulations import simulation
+from sysmodel.rules.builder import ModelBuilder as ModelBuilder
+from sysmodel.rules.simulations import simulation as simulation

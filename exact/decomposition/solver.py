@@ -13,7 +13,7 @@ from exact.diagrams.multivalued import chance_of
 from exact.diagrams.systems import relative_error
 from sysmodel.compile.kernel import Floats
 from sysmodel.compile.program import Program
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.rules.model import RuleModel
 from sysmodel.systems.coupled import Split
 
@@ -28,7 +28,7 @@ class Decomposed(NamedTuple):
 
 
 def solve(
-    split: Split, models: Sequence[RuleModel], times: Sequence[float], states: int, nodes: int, crew: Crew
+    split: Split, models: Sequence[RuleModel], times: Sequence[float], states: int, nodes: int, pool: WorkerPool
 ) -> Decomposed:
     """`models` are those of the split's sets."""
     solved: dict[object, Occupancy] = {}
@@ -36,14 +36,14 @@ def solve(
     def chains() -> list[Occupancy]:
         found = []
         for model in models:
-            crew.work = program = Program(model, optimise=model.width > _NARROW)
+            pool.work = program = Program(model, optimise=model.width > _NARROW)
             if program.identity not in solved:
-                solved[program.identity] = occupancy(program, times, states, crew.checkpoint)
+                solved[program.identity] = occupancy(program, times, states, pool.checkpoint)
             found.append(solved[program.identity])
         return found
 
-    sets, chances = crew.run(chains), split.independent.chances(np.array(times))
+    sets, chances = pool.run(chains), split.independent.chances(np.array(times))
     alone = [(_EITHER, np.array(pair)) for pair in zip(chances.up, chances.down, strict=True)]
-    values, size = chance_of(split.circuit, alone + [(own.patterns, own.chances) for own in sets], nodes, crew)
+    values, size = chance_of(split.circuit, alone + [(own.patterns, own.chances) for own in sets], nodes, pool)
     error = relative_error(split.independent) + sum(own.error for own in sets)
     return Decomposed(np.minimum(values, 1.0), error, size + sum(own.states for own in solved.values()))

@@ -10,7 +10,7 @@ from exact.diagrams.modules import Tree, prepare
 from exact.diagrams.planning import Plan, orders, plan
 from exact.diagrams.running import Runner, TooLarge
 from exact.diagrams.store import Pruning
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError
 from sysmodel.systems.circuit import Circuit
 
@@ -29,10 +29,10 @@ class Entrant:
         self._tree, self._plan = tree, steps
         self.runner = Runner(steps.steps, len(steps.variables), list(steps.roots.values()), most, pruning)
 
-    def advance(self, work: int, crew: Crew) -> bool | None:
+    def advance(self, work: int, pool: WorkerPool) -> bool | None:
         """True once finished, and None if it has grown too large."""
         try:
-            while self.runner.work <= work and not crew.stopped:
+            while self.runner.work <= work and not pool.stopped:
                 if self.runner.advance(min(self.runner.work + _SLICE, work)):
                     return True
         except TooLarge:
@@ -46,14 +46,14 @@ class Entrant:
         return Diagram(nodes, np.array(sources, np.int32), roots[self._tree.top])
 
 
-def race(tree: Tree, plans: Iterator[Plan], most: int, crew: Crew) -> Diagram:
+def race(tree: Tree, plans: Iterator[Plan], most: int, pool: WorkerPool) -> Diagram:
     """The winner is the first in the list to finish in a round, so it does not depend on the threads."""
     field, work = [Entrant(tree, next(plans), most)], _HEAD_START
     while field and work < 2 * _WORK_PER_NODE * max(most, _HEAD_START):
-        outcomes = list(crew.each(partial(Entrant.advance, work=work, crew=crew), field))
-        crew.checkpoint()
+        outcomes = list(pool.each(partial(Entrant.advance, work=work, pool=pool), field))
+        pool.checkpoint()
         if True in outcomes:
-            return crew.run(field[outcomes.index(True)].diagram)
+            return pool.run(field[outcomes.index(True)].diagram)
         field = [entrant for entrant, outcome in zip(field, outcomes, strict=True) if outcome is not None]
         field, work = field + [Entrant(tree, steps, most) for steps in plans], 2 * work
         if work > _FINAL:
@@ -61,7 +61,7 @@ def race(tree: Tree, plans: Iterator[Plan], most: int, crew: Crew) -> Diagram:
     raise too_large(most)
 
 
-def build(circuit: Circuit, most: int, crew: Crew, modular: bool = True) -> Diagram:
-    """Raises crew.Stopped if the crew is stopped first."""
+def build(circuit: Circuit, most: int, pool: WorkerPool, modular: bool = True) -> Diagram:
+    """Raises pool.Stopped if the pool is stopped first."""
     tree = prepare(circuit, modular)
-    return race(tree, (plan(tree, order) for order in orders(tree, circuit.layout)), most, crew)
+    return race(tree, (plan(tree, order) for order in orders(tree, circuit.layout)), most, pool)

@@ -13,7 +13,7 @@ from exact.diagrams.diagram import Diagram
 from exact.diagrams.running import Runner, TooLarge
 from exact.diagrams.store import EXCEPT, HIGH, LEVEL, LOW, NODE, OR, SETS
 from sysmodel.compile.kernel import Floats, Ints, kernel
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 
 
 class CutSets(NamedTuple):
@@ -51,13 +51,13 @@ def _best(nodes: Ints, chances: Floats, best: Floats) -> None:
         best[n] = max(best[nodes[n, LOW]], chances[nodes[n, LEVEL]] * best[nodes[n, HIGH]])
 
 
-def cut_sets(diagram: Diagram, coherent: bool, down: Floats, shown: int, most: int, crew: Crew) -> CutSets:
+def cut_sets(diagram: Diagram, coherent: bool, down: Floats, shown: int, most: int, pool: WorkerPool) -> CutSets:
     """The diagram must have no modules. Counts above 2**53 are rounded."""
     steps = _steps(diagram, coherent)
     runner = Runner(steps, len(diagram.sources), [diagram.root if diagram.root < 2 else 4 * diagram.root - 3], most)
     try:
         while not runner.advance(runner.work + 2_000_000):
-            crew.checkpoint()
+            pool.checkpoint()
     except TooLarge:
         raise too_large(most) from None
     nodes, (root,) = runner.kept()

@@ -13,7 +13,7 @@ from exact.diagrams.building import Entrant
 from exact.diagrams.modules import Tree, prepare
 from exact.diagrams.planning import orders, plan
 from exact.diagrams.store import TRUNCATED, Pruning
-from sysmodel.compile.workers import Crew, Stopped
+from sysmodel.compile.workers import Stopped, WorkerPool
 from sysmodel.systems.circuit import Circuit
 from sysmodel.systems.laws import Chances
 
@@ -36,7 +36,9 @@ def _rough_chances(tree: Tree, chances: Chances) -> dict[int, float]:
     return rough
 
 
-def enclose(circuit: Circuit, chances: Chances, prune: float | None, width: float, most: int, crew: Crew) -> Enclosure:
+def enclose(
+    circuit: Circuit, chances: Chances, prune: float | None, width: float, most: int, pool: WorkerPool
+) -> Enclosure:
     """Lower the threshold until the bounds are `width` apart, or the nodes or the time run out."""
     tree = prepare(circuit, modular=True)
     steps, rough = plan(tree, next(orders(tree, circuit.layout))), _rough_chances(tree, chances)
@@ -46,14 +48,14 @@ def enclose(circuit: Circuit, chances: Chances, prune: float | None, width: floa
 
     def side(upward: bool) -> tuple[float, int] | None:
         entrant = Entrant(tree, steps, most, Pruning(threshold, upward, branches))
-        if not entrant.advance(2**62, crew):
+        if not entrant.advance(2**62, pool):
             return None
         return float(entrant.diagram().totals(chances).down[0]), int(entrant.runner.store.counts[TRUNCATED])
 
     while True:
         try:
-            sides = [found for found in crew.each(side, [False, True]) if found]
-            crew.checkpoint()
+            sides = [found for found in pool.each(side, [False, True]) if found]
+            pool.checkpoint()
         except Stopped:
             return best
         if len(sides) < 2:

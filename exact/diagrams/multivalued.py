@@ -13,7 +13,7 @@ from exact.diagrams.modules import prepare
 from exact.diagrams.planning import orders, plan
 from exact.diagrams.store import HIGH, LEVEL, LOW
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, kernel
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.systems.circuit import Circuit
 
 
@@ -47,7 +47,9 @@ def _evaluate(nodes: Ints, sources: Ints, levels: Levels, entered: Flags, values
                 values[n, t] += levels.chances[row, t] * values[at, t]
 
 
-def chance_of(circuit: Circuit, sets: Sequence[tuple[Flags, Floats]], most: int, crew: Crew) -> tuple[Floats, int]:
+def chance_of(
+    circuit: Circuit, sets: Sequence[tuple[Flags, Floats]], most: int, pool: WorkerPool
+) -> tuple[Floats, int]:
     """The chance that the circuit is true at each time, and the size of the diagram.
 
     `sets` has the patterns and their chances for each set, whose variables follow each other in the circuit.
@@ -60,7 +62,7 @@ def chance_of(circuit: Circuit, sets: Sequence[tuple[Flags, Floats]], most: int,
         return sorted(order, key=lambda variable: first[owners[variable // 2]])
 
     tree = prepare(circuit, modular=False)
-    diagram = race(tree, (plan(tree, together(order)) for order in orders(tree, circuit.layout)), most, crew)
+    diagram = race(tree, (plan(tree, together(order)) for order in orders(tree, circuit.layout)), most, pool)
     levels = Levels(
         owners,
         np.concatenate([np.arange(width) for width in widths]),

@@ -11,7 +11,7 @@ from exact.diagrams.building import build
 from exact.diagrams.diagram import Diagram
 from exact.diagrams.enclosing import ROUNDING
 from sysmodel.compile.kernel import Floats
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import Net
 from sysmodel.systems.system import System
@@ -27,15 +27,15 @@ class Importance(NamedTuple):
     rrw: float
 
 
-def diagram_of(system: System, most: int, crew: Crew, modular: bool = True) -> Diagram:
+def diagram_of(system: System, most: int, pool: WorkerPool, modular: bool = True) -> Diagram:
     if not isinstance(net := system.structure, Net):
-        return build(net, most, crew, modular)
+        return build(net, most, pool, modular)
     from exact.networks import diagrams
 
     if not net.directed:
-        return crew.run(lambda: diagrams.build(net, most, crew.checkpoint, modular))
-    layout = crew.run(lambda: diagrams.directed_order(net))
-    return build(replace(system.circuit, layout=layout), most, crew, modular)
+        return pool.run(lambda: diagrams.build(net, most, pool.checkpoint, modular))
+    layout = pool.run(lambda: diagrams.directed_order(net))
+    return build(replace(system.circuit, layout=layout), most, pool, modular)
 
 
 def relative_error(system: System) -> float:

@@ -1,4 +1,4 @@
-"""The exact value of a reward. Each state's rate of reward is read off its rate into the glance's stop."""
+"""The exact value of a reward. Each state's rate of reward is read off its rate into the observation's stop."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,25 +14,25 @@ from sysmodel.compile.kernel import Floats
 from sysmodel.compile.program import Program
 from sysmodel.errors import Location, ModelError
 from sysmodel.rules.model import Cause, RuleModel
-from sysmodel.rules.reachability import CAUSES, GLANCE, earning
+from sysmodel.rules.reachability import CAUSES, OBSERVATION_RATE, earning
 
-_UNDERFLOW = 1e-295  # what the chance of the glance may have lost
+_UNDERFLOW = 1e-295  # what the chance of the observation may have lost
 
 
 def prepared(model: RuleModel, measure: str) -> RuleModel:
-    """The model to compile. Calling the glance's stop a prune state keeps it apart from failure."""
+    """The model to compile. Calling the observation's stop a prune state keeps it apart from failure."""
     found = earning(model, costs=measure != measures.REWARD, mortal=measure == measures.TO_FAILURE)
     return replace(found, causes=(Cause("counted", pruned=True), *CAUSES[1:]))
 
 
 def _apart(chain: Chain) -> tuple[Chain, Floats]:
-    """The chain without the glance, and each state's rate of reward."""
+    """The chain without the observation, and each state's rate of reward."""
     seen, sources = chain.targets == chain.size - 1, chain.sources()
     rows = np.append(0, np.cumsum(np.bincount(sources[~seen], minlength=chain.size)))
     rest = replace(
         chain, rows=rows, targets=chain.targets[~seen], rates=chain.rates[~seen], start=np.append(chain.start[:-1], 0.0)
     )
-    return rest, np.bincount(sources[seen], chain.rates[seen], chain.size) / GLANCE
+    return rest, np.bincount(sources[seen], chain.rates[seen], chain.size) / OBSERVATION_RATE
 
 
 def solve(
@@ -45,7 +45,7 @@ def solve(
         found = transient(chain if instant else whole, rates / scale if instant else whole.unknown, times, checkpoint)
         errors = found.errors + _UNDERFLOW * (rates.any() and not instant)
         pairs, method = (
-            (np.column_stack([found.values, errors]) * (scale if instant else 1 / GLANCE)).tolist(),
+            (np.column_stack([found.values, errors]) * (scale if instant else 1 / OBSERVATION_RATE)).tolist(),
             found.method,
         )
     else:
@@ -55,5 +55,5 @@ def solve(
         value, error, method = solver(chain, checkpoint, rates)
         if value == np.inf:
             raise ModelError(measures.ENDLESS_REWARD, Location(program.model.name))
-        pairs = [(value + float(whole.start[-1]) / GLANCE * (measure == measures.TO_FAILURE), error)]
+        pairs = [(value + float(whole.start[-1]) / OBSERVATION_RATE * (measure == measures.TO_FAILURE), error)]
     return [Value(value, max(value - error, 0.0), value + error, method, chain.size - 2) for value, error in pairs]

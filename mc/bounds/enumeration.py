@@ -15,7 +15,7 @@ from mc.bounds.uniformization import Front, Rules, Space, Totals
 from sysmodel.compile import states
 from sysmodel.compile.kernel import Floats, Words, longer
 from sysmodel.compile.program import Program, private
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, Location
 
 _CHUNK = 4096
@@ -36,8 +36,8 @@ def _add(totals: Totals, part: Totals) -> None:
 
 
 class Flood:
-    def __init__(self, program: Program, crew: Crew) -> None:
-        self._program, self._crew, self._packing = program, crew, states.packing(program.model)
+    def __init__(self, program: Program, pool: WorkerPool) -> None:
+        self._program, self._pool, self._packing = program, pool, states.packing(program.model)
         self._row_bytes = 8 * (len(self._packing.ends) + uniformization.FIELDS + 2)
         self._idle: list[Space] = []
         self._lock = threading.Lock()
@@ -77,7 +77,7 @@ class Flood:
         return result, totals
 
     def run(self, clock: Clock, rules: Rules) -> Totals:
-        """Raises crew.Stopped if the crew is stopped first."""
+        """Raises pool.Stopped if the pool is stopped first."""
         model, totals = self._program.model, self._totals()
         bundles = np.array([(start.high, start.low, 0, -1, 0, 0) for start in model.starts], np.float64)
         pending = [Piece(0, states.start_keys(model, self._packing), bundles)]
@@ -90,7 +90,7 @@ class Flood:
             chunks = [Piece(tick, keys[i : i + _CHUNK], bundles[i : i + _CHUNK]) for i in range(0, len(keys), _CHUNK)]
             front, done = self._front(0), 0
             workers = 1 if len(chunks) == 1 or self._program.interpreted else None
-            for piece, part in self._crew.map(worker(_CHUNK if len(chunks) == 1 else 0), chunks, workers):
+            for piece, part in self._pool.map(worker(_CHUNK if len(chunks) == 1 else 0), chunks, workers):
                 _add(totals, part)
                 done += 1
                 size = int(front.table.size[0]) + len(piece.keys)
@@ -99,7 +99,7 @@ class Flood:
                 uniformization.gather(front, piece.keys, piece.bundles)
                 if size * self._row_bytes > _FRONT_BYTES:
                     break
-            self._crew.checkpoint()
+            self._pool.checkpoint()
             if done < len(chunks):
                 pending.append(Piece(tick, keys[done * _CHUNK :], bundles[done * _CHUNK :]))
             if size := int(front.table.size[0]):

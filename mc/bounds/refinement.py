@@ -15,7 +15,7 @@ from mc.bounds.uniformization import Rules, Totals
 from mc.paths import white
 from mc.paths.explored.graph import Explorer
 from sysmodel.compile.program import Program
-from sysmodel.compile.workers import Crew, Stopped
+from sysmodel.compile.workers import Stopped, WorkerPool
 from sysmodel.errors import Notice, notice
 from sysmodel.rules.model import RuleModel
 
@@ -66,10 +66,10 @@ def _enclosure(program: Program, totals: Totals, ticks: int, threshold: float) -
     )
 
 
-def bound(explorer: Explorer, guess: float, prune: float | None, width: float, crew: Crew) -> Enclosure:
+def bound(explorer: Explorer, guess: float, prune: float | None, width: float, pool: WorkerPool) -> Enclosure:
     """`guess` is the rough size of the answer, or 0. With `prune`, that threshold is the only one used."""
     program, mission, graph = explorer.program, explorer.mission, explorer.graph
-    model, flood, best = program.model, Flood(program, crew), Enclosure()
+    model, flood, best = program.model, Flood(program, pool), Enclosure()
     slow = graph.kind[: explorer.size] == white.SLOW
     rate = max(float(graph.total[: explorer.size][slow].max(initial=0.0)) * (1 + 1e-9), 1e-30 / mission)
     threshold = max((guess or 1e-3) * width * 1e-3, _SMALLEST_THRESHOLD) if prune is None else prune

@@ -20,7 +20,7 @@ from mc.statistics.stopping import MAIN, PILOT, Outcome, Progress
 from mc.statistics.streams import stream_key
 from sysmodel import limits
 from sysmodel.compile.kernel import Flags, Floats, Words
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, Location, ModelError, notice
 from sysmodel.petri.net import PetriNet
 from sysmodel.petri.observing import Observed
@@ -147,10 +147,12 @@ class _Sums:
         return float((half[kept] / ratio[kept]).max())
 
 
-def _extend(sums: _Sums, total: int, size: int, runner: Runner, key: Words, crew: Crew, progress: Progress) -> bool:
+def _extend(
+    sums: _Sums, total: int, size: int, runner: Runner, key: Words, pool: WorkerPool, progress: Progress
+) -> bool:
     blocks = ((key, range(first, min(first + size, total))) for first in range(sums.runs, total, size))
     wanted = sums.runs
-    for figures, events in crew.map(runner.new_worker, blocks):
+    for figures, events in pool.map(runner.new_worker, blocks):
         for own in figures:
             sums.add(own)
         sums.events, wanted = sums.events + events, min(wanted + size, total)
@@ -160,29 +162,29 @@ def _extend(sums: _Sums, total: int, size: int, runner: Runner, key: Words, crew
     return sums.runs == total
 
 
-def _sample(runner: Runner, options: Options, crew: Crew, progress: Progress) -> _Sums:
+def _sample(runner: Runner, options: Options, pool: WorkerPool, progress: Progress) -> _Sums:
     pilot, sums = _Sums(), _Sums()
     first, second = (stream_key(options.seed, options.point, stage) for stage in (PILOT, MAIN))
     if options.replications is not None:
-        _extend(sums, options.replications, max(min(options.replications // 64, 16), 1), runner, second, crew, progress)
+        _extend(sums, options.replications, max(min(options.replications // 64, 16), 1), runner, second, pool, progress)
         return sums
-    if not _extend(pilot, _PILOT, 1, runner, first, crew, progress):
+    if not _extend(pilot, _PILOT, 1, runner, first, pool, progress):
         return pilot
     size, known = min(max(_BLOCK_EVENTS * _PILOT // (pilot.events + 1), 1), _MOST_IN_BLOCK), pilot
     while known is pilot or options.rel_error < known.rel_error(options.confidence) < math.inf:
         needed = int(_MARGIN * known.runs * min(known.growth(options), _MOST_GROWTH))
         total, known = max(needed, _FEWEST, 3 * sums.runs // 2), sums
-        if not _extend(sums, total, min(size, max(total // 16, 1)), runner, second, crew, progress):
+        if not _extend(sums, total, min(size, max(total // 16, 1)), runner, second, pool, progress):
             break
     return sums if sums.runs >= pilot.runs else pilot
 
 
-def estimate(observed: Observed, mission: float, options: Options, crew: Crew, progress: Progress) -> Outcome:
+def estimate(observed: Observed, mission: float, options: Options, pool: WorkerPool, progress: Progress) -> Outcome:
     """The answer is the throughput of all timed transitions together. The error is the worst of any figure's."""
-    crew.work = runner = Runner(*observed, mission)
-    sums = _sample(runner, options, crew, progress)
+    pool.work = runner = Runner(*observed, mission)
+    sums = _sample(runner, options, pool, progress)
     error = sums.rel_error(options.confidence)
-    status = "interrupted" if crew.reason == "interrupted" else "converged" if error <= options.rel_error else "budget"
+    status = "interrupted" if pool.reason == "interrupted" else "converged" if error <= options.rel_error else "budget"
     if error == math.inf:
         silent = [notice("too-rare", "nothing happened often enough to measure")] * (sums.runs > 1)
         return Outcome("events", status, Interval(0.0, 0.0, math.inf), replications=sums.runs, notices=silent)

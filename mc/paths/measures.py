@@ -62,12 +62,12 @@ def _held_against(outcome: Outcome, second: Outcome | None, wanted: float, neede
 
 
 def _second_opinion(subject: Subject, run: Callable[[Subject], dict[int, Outcome]]) -> Outcome | None:
-    crew, end, found = subject.crew, subject.crew.deadline, None
-    crew.keep(_CHECKING)
+    pool, end, found = subject.pool, subject.pool.deadline, None
+    pool.keep(_CHECKING)
     with contextlib.suppress(Stopped):
         found = run(_checking(subject))[0]
-    crew.resume(end)
-    crew.checkpoint()
+    pool.resume(end)
+    pool.checkpoint()
     return found
 
 
@@ -110,7 +110,7 @@ def _by_default(subject: Subject, measure: str, times: Sequence[float]) -> dict[
 def estimate(subject: Subject, measure: str, times: Sequence[float]) -> dict[int, Outcome]:
     """Outcomes for the first time, which is the longest, and for any others that its paths serve.
 
-    Raises crew.Stopped if that comes before any sampling.
+    Raises pool.Stopped if that comes before any sampling.
     """
     options = subject.options
     method = {"guided": "auto", "learned": "projected"}.get(options.method, options.method)

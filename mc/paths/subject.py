@@ -7,7 +7,7 @@ from typing import Any
 from mc.options import Options
 from mc.statistics.stopping import Progress
 from sysmodel.compile.program import Program
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import Notice
 from sysmodel.rules.model import RuleModel
 
@@ -23,7 +23,7 @@ class Subject:
     model: RuleModel
     compile: Callable[[RuleModel], Program]
     options: Options
-    crew: Crew
+    pool: WorkerPool
     progress: Progress
     warn: Callable[[Iterable[Notice]], None]
     nearby: Mapping[str, RuleModel] = field(default_factory=dict)

@@ -22,9 +22,9 @@ from mc.static import states
 from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, failing, scratch_words
 from mc.static.states import States
 from mc.statistics import discrete, streams
-from mc.statistics.discrete import Odds, pick
+from mc.statistics.discrete import Discrete, pick
 from sysmodel.compile.kernel import Floats, Ints, Words, inline, kernel
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 
 _FEWEST_MOVES, _MOVES_PER_MEMBER = 24, 4
 _MOST_LEVELS = 200
@@ -33,8 +33,8 @@ _MOST_LEVELS = 200
 class _Law(NamedTuple):
     total: float  # of the odds
     roots: Floats
-    by_odds: Odds
-    by_roots: Odds
+    by_odds: Discrete
+    by_roots: Discrete
 
 
 class _Chains(NamedTuple):
@@ -116,14 +116,16 @@ def _moved_batch(gates: Gates, law: _Law, given: States, key: Words, moves: int,
     return states.of_sizes(chains.lengths.astype(np.int64), members)
 
 
-def moved(gates: Gates, odd: Floats, given: States, random: np.random.Generator, crew: Crew, effort: int = 1) -> States:
+def moved(
+    gates: Gates, odd: Floats, given: States, random: np.random.Generator, pool: WorkerPool, effort: int = 1
+) -> States:
     """Each failure after some Metropolis moves, where `odd` is each component's chance of being odd."""
     ratios, key = odd / (1 - odd), random.integers(2**64, size=4, dtype=np.uint64)
     law = _Law(float(ratios.sum()), np.sqrt(ratios), discrete.single(ratios), discrete.single(np.sqrt(ratios)))
     size = max(given.starts[-1] / max(states.count(given), 1), odd.sum())
     work = partial(_moved_batch, gates, law, given, key, effort * int(_FEWEST_MOVES + _MOVES_PER_MEMBER * size))
-    parts = list(crew.each(work, range(0, states.count(given), LANES)))
-    crew.checkpoint()
+    parts = list(pool.each(work, range(0, states.count(given), LANES)))
+    pool.checkpoint()
     return states.joined(parts)
 
 
@@ -137,7 +139,7 @@ def _step(logs: Floats, most: float) -> float:
 
 
 def anneal(
-    gates: Gates, common: Floats, natural: Floats, failures: States, random: np.random.Generator, crew: Crew
+    gates: Gates, common: Floats, natural: Floats, failures: States, random: np.random.Generator, pool: WorkerPool
 ) -> tuple[float, States]:
     """From failures under `common`: P(down) under `natural` over that under `common`, and failures under `natural`."""
     possible, size = natural > 0, states.count(failures)
@@ -150,7 +152,7 @@ def anneal(
         left, log_ratio = left - step, log_ratio + step * logs.max() + math.log(sums[-1] / size)
         chosen = np.searchsorted(sums[:-1], (np.arange(size) + random.random()) / size * sums[-1])
         ratios = np.exp(end + left * (start - end)) * possible
-        failures = moved(gates, ratios / (1 + ratios), states.select(failures, chosen), random, crew)
+        failures = moved(gates, ratios / (1 + ratios), states.select(failures, chosen), random, pool)
         if left <= 0:
             break
     return math.exp(min(log_ratio, 700.0)), failures

@@ -19,10 +19,10 @@ from mc.static import states
 from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, Product, draw, failing, lowest_lane
 from mc.static.states import States
 from mc.statistics import discrete, streams
-from mc.statistics.discrete import Odds, pick
+from mc.statistics.discrete import Discrete, pick
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
 from sysmodel.compile.states import scramble
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 
 _LONGEST = 1024
 _MOST_MEMBERS, _TESTED_MEMBERS = 1_000_000, 300_000
@@ -106,7 +106,7 @@ def _set_chance(gates: Gates, work: _Work, i: int, odd: float) -> None:
 
 
 @inline
-def _propose(gates: Gates, work: _Work, logs: Floats, known: States, favour: Odds, lane: int, stamp: int) -> None:
+def _propose(gates: Gates, work: _Work, logs: Floats, known: States, favour: Discrete, lane: int, stamp: int) -> None:
     power = min(1.4 * streams.uniform(work.generator), 1.0)
     for i in range(len(logs)):
         _set_chance(gates, work, i, math.exp(power * logs[i]) if logs[i] > -math.inf else 0.0)
@@ -161,7 +161,7 @@ def _search(
     logs: Floats,
     broad: Product,
     known: States,
-    favour: Odds,
+    favour: Discrete,
     key: Words,
     first: int,
     out: States,
@@ -193,7 +193,7 @@ def _search(
 
 
 def _task(
-    gates: Gates, logs: Floats, broad: Product, known: States, favour: Odds, key: Words, batches: int, first: int
+    gates: Gates, logs: Floats, broad: Product, known: States, favour: Discrete, key: Words, batches: int, first: int
 ) -> tuple[States, Words, int]:
     nodes, longest, most = 2 * len(logs) + len(gates.needs), min(max(len(logs), 1), _LONGEST), LANES * batches
     words = (np.zeros(size, np.uint64) for size in (4, len(logs), nodes, PLANES))
@@ -215,20 +215,22 @@ def scattered(gates: Gates, odd: Floats, broad: Product, key: Words, first: int,
     return states.select(cuts, np.flatnonzero(states.totals(cuts, _logs(odd)) > -math.inf))
 
 
-def discover(gates: Gates, odd: Floats, broad: Product, key: Words, crew: Crew, wanted: int | None = None) -> Found:
+def discover(
+    gates: Gates, odd: Floats, broad: Product, key: Words, pool: WorkerPool, wanted: int | None = None
+) -> Found:
     """Search in rounds of doubling size, until two in a row add next to no weight, or the work or time is spent.
 
     With `wanted`, only the weight of so many of the likeliest cuts counts.
     """
     logs, cuts, codes, weights = _logs(odd), states.NO_STATES, np.zeros(0, np.uint64), np.zeros(0)
     done, tasks, spent, quiet, dropped = 0, 2, 0, 0, False
-    reserve = crew.remaining * 0.75  # the next round takes as long as all before it
+    reserve = pool.remaining * 0.75  # the next round takes as long as all before it
     most_work = _MOST_WORK if wanted is None else _MOST_WORK / 4
-    while quiet < 2 and spent < most_work and not dropped and crew.remaining >= reserve:
+    while quiet < 2 and spent < most_work and not dropped and pool.remaining >= reserve:
         favour = discrete.single(np.exp((weights - weights.max(initial=-1e300)) * 0.7))
         firsts = range(done * _TASK_BATCHES, (done + tasks) * _TASK_BATCHES, _TASK_BATCHES)
-        parts = list(crew.each(partial(_task, gates, logs, broad, cuts, favour, key, _TASK_BATCHES), firsts))
-        crew.checkpoint()
+        parts = list(pool.each(partial(_task, gates, logs, broad, cuts, favour, key, _TASK_BATCHES), firsts))
+        pool.checkpoint()
         spent, done, old = spent + sum(part[2] for part in parts), done + tasks, len(codes)
         before = weights[:wanted]
         cuts = states.joined([cuts, *(part[0] for part in parts)])

@@ -21,7 +21,7 @@ from mc.statistics import stopping
 from mc.statistics.intervals import Interval
 from mc.statistics.stopping import Block, Outcome, Progress
 from sysmodel.compile.kernel import Flags, Floats, Longs
-from sysmodel.compile.workers import Crew, Stopped
+from sysmodel.compile.workers import Stopped, WorkerPool
 from sysmodel.errors import ModelError, notice
 from sysmodel.systems.circuit import Circuit
 from sysmodel.systems.laws import Chances
@@ -85,7 +85,7 @@ def _likeliest_cuts(whole: System, subject: _Subject, time: float, tuner: Tuner,
         return _Cuts(subject.system, tuned.found, tuner.gates.usually_down)
     if tuned.sampler.binomial:
         return _Cuts(whole, tuned.found, tuner.gates.usually_down)
-    written = Tuner(whole.structure, whole.chances(time), tuner.options, tuner.crew)
+    written = Tuner(whole.structure, whole.chances(time), tuner.options, tuner.pool)
     return _Cuts(whole, written.likeliest_cuts(_SHOWN_CUTS), written.gates.usually_down)
 
 
@@ -100,18 +100,18 @@ def _served(tuner: Tuner, accounts: Accounts, chances: Chances, progress: Progre
         served = served[[i == 0 or tuner.covers(accounts.tuned.found, chances.down[:, i]) for i in served]]
     if len(served) > 1:
         wide = replace(sampler, others=ratios(served))
-        pilot = stopping.Run(wide, tuner.options, stopping.CROSS_CHECK, tuner.crew, progress)
+        pilot = stopping.Run(wide, tuner.options, stopping.CROSS_CHECK, tuner.pool, progress)
         pilot.extend(stopping.FEWEST_PATHS)
         answers = np.array([pilot.answer(tally)[0].estimate for tally in pilot.tallies])
         served = served[accounts.serves(wide.others, answers)]
-    return served[stopping.within_reach(replace(sampler, others=ratios(served)), tuner.options, tuner.crew, progress)]
+    return served[stopping.within_reach(replace(sampler, others=ratios(served)), tuner.options, tuner.pool, progress)]
 
 
 def _disagreement(tuner: Tuner, tuned: Tuned, answer: Interval, mode: str) -> list[str]:
     """Annealing runs high now and then, so it must do so three times running."""
     least = tuned.annealed
     for _ in range(2):
-        if least > _DISAGREEMENT * answer.high and not tuner.crew.stopped:
+        if least > _DISAGREEMENT * answer.high and not tuner.pool.stopped:
             with contextlib.suppress(Stopped):
                 least = min(least, tuner.annealed()[0])
     if least <= _DISAGREEMENT * answer.high:
@@ -124,12 +124,12 @@ def estimate(
     times: Sequence[float],
     nudged: Mapping[str, float],
     options: Options,
-    crew: Crew,
+    pool: WorkerPool,
     progress: Progress,
 ) -> dict[int, Outcome]:
     """Outcomes for the first time, which may be infinite, and for any others that its samples serve well.
 
-    `nudged` has each parameter whose elasticity is wanted. Raises crew.Stopped while tuning.
+    `nudged` has each parameter whose elasticity is wanted. Raises pool.Stopped while tuning.
     """
     system, names, _ = subject = _subject(whole, times[0], options)
     chances = system.chances(times[0])
@@ -137,12 +137,12 @@ def estimate(
         why = notice("cannot-fail", "with its probabilities of zero, the system cannot be down")
         return {0: replace(stopping.impossible("cuts", [why]), modes=dict.fromkeys(names, Interval(0.0, 0.0, 0.0)))}
     progress("tuning", 0, 0)
-    tuner = Tuner(system.structure, chances, options, crew)
+    tuner = Tuner(system.structure, chances, options, pool)
     tuned = tuner.tune()
     sampler, accounts = tuned.sampler, Accounts(tuned, names)
     if not (len(tuned.found.logs) or len(tuned.witnesses.modes) or sampler.binomial or options.replications):
         # The search found no way to fail at all, as with `a and not a`. More time would not find one.
-        probe = stopping.Run(sampler, options, stopping.CROSS_CHECK, crew, progress)
+        probe = stopping.Run(sampler, options, stopping.CROSS_CHECK, pool, progress)
         probe.extend(_LAST_LOOK)
         if not probe.tally.hits:
             return {0: stopping.conclude(probe, probe.tally)}
@@ -151,7 +151,7 @@ def estimate(
     served = _served(tuner, accounts, at_each, progress)
     at_each = Chances(*(own[:, served] for own in at_each))
     at_times = tuner.ratios(at_each)
-    run = stopping.sample(replace(sampler, others=at_times), options, crew, progress)
+    run = stopping.sample(replace(sampler, others=at_times), options, pool, progress)
     accounts.lengthen(run, at_times)
     outcomes, second = {}, _disagreement(tuner, tuned, run.answer(run.tally)[0], accounts.annealed_mode)
     for i, (index, tally) in enumerate(zip(served.tolist(), run.tallies, strict=True)):

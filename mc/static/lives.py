@@ -24,7 +24,7 @@ from mc.statistics.stopping import Block, Outcome, Progress
 from mc.statistics.tally import Tallies
 from sysmodel import measures
 from sysmodel.compile.kernel import Floats
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.systems import laws
 from sysmodel.systems.networks.network import Net
 from sysmodel.systems.system import System
@@ -137,13 +137,15 @@ class Lives:
         return bool(self._ends(np.where(endless, math.inf, 1.0))[0] == math.inf)
 
 
-def mean_life(system: System, nudged: Mapping[str, float], options: Options, crew: Crew, progress: Progress) -> Outcome:
+def mean_life(
+    system: System, nudged: Mapping[str, float], options: Options, pool: WorkerPool, progress: Progress
+) -> Outcome:
     sampler = Lives(system)
     if sampler.immortal():
         return Outcome(
             sampler.name, "converged", Interval(math.inf, math.inf, math.inf), 0.0, notices=[measures.NEVER_FAILS]
         )
-    run = stopping.sample(sampler, replace(options, target=options.target and options.target * _UNIT), crew, progress)
+    run = stopping.sample(sampler, replace(options, target=options.target and options.target * _UNIT), pool, progress)
 
     def slopes(block: Block) -> tuple[Floats, Floats]:
         scores = sampler.scores(block)

@@ -31,7 +31,7 @@ from mc.static.lanes import (
 from mc.static.states import NO_STATES, States
 from mc.static.trees import NO_TREES, Trees, force
 from mc.statistics import discrete, streams
-from mc.statistics.discrete import Odds, pick
+from mc.statistics.discrete import Discrete, pick
 from mc.statistics.stopping import Block
 from mc.statistics.tally import Tallies
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
@@ -43,13 +43,13 @@ class Mixture(NamedTuple):
     """Each part's product measure is a row of `hazards` and a stretch of `likelier_odd`."""
 
     shares: Floats
-    choice: Odds
+    choice: Discrete
     starts: Longs
     likelier_odd: Ints
     hazards: Floats
     cuts: States
     trees: Trees
-    favour: Odds  # over the cuts, then the trees
+    favour: Discrete  # over the cuts, then the trees
     in_turn: bool  # whether to force each in turn instead, for witnesses
     log_total: float  # of their probabilities
     log_usual: Floats  # (parts,): each product's density over the natural one, where nothing is odd

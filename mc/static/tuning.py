@@ -21,7 +21,7 @@ from mc.static.witnesses import ANY_MODE, NO_WITNESSES, Witnesses, highest_score
 from mc.statistics import stopping
 from mc.statistics.streams import stream_key
 from sysmodel.compile.kernel import Flags, Floats
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.systems.circuit import Circuit
 from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import Net
@@ -57,7 +57,7 @@ class Tuner:
     structure: Circuit | Net
     chances: Chances
     options: Options
-    crew: Crew
+    pool: WorkerPool
 
     def __post_init__(self) -> None:
         down, up = self.chances.down[:, 0], self.chances.up[:, 0]
@@ -90,8 +90,8 @@ class Tuner:
 
     def _pilot(self, mix: Mixture, count: int) -> tuple[Floats, Trace]:
         blocks = [(self._key, self._used + first, min(count, _BLOCK)) for first in range(0, count, _BLOCK)]
-        parts = list(self.crew.each(lambda block: sample(self.gates, mix, block, parts=True, odd=True), blocks))
-        self.crew.checkpoint()
+        parts = list(self.pool.each(lambda block: sample(self.gates, mix, block, parts=True, odd=True), blocks))
+        self.pool.checkpoint()
         self._used += count
         scores, traces = zip(*parts, strict=True)
         return np.concatenate(scores), Trace._make(map(np.concatenate, zip(*traces, strict=True)))
@@ -161,12 +161,12 @@ class Tuner:
 
     def likeliest_cuts(self, wanted: int) -> Found:
         """A short search, for a report."""
-        return discover(self.gates, self.natural, product(self._broad), self._search_key, self.crew, wanted)
+        return discover(self.gates, self.natural, product(self._broad), self._search_key, self.pool, wanted)
 
     def _cuts(self) -> Found:
         if isinstance(net := self.structure, Net):
-            return self.crew.run(lambda: likeliest(net, self._listed_for, self.crew.checkpoint))
-        return discover(self.gates, self.natural, product(self._broad), self._search_key, self.crew)
+            return self.pool.run(lambda: likeliest(net, self._listed_for, self.pool.checkpoint))
+        return discover(self.gates, self.natural, product(self._broad), self._search_key, self.pool)
 
     def covers(self, found: Found, down: Floats) -> bool:
         """Whether a bound shows failures that hold none of a net's listed cuts to be negligible under these chances."""
@@ -196,7 +196,7 @@ class Tuner:
         for start in self._starts:
             rate, failures = self._failures(start)
             if rate:
-                ratio, failures = anneal(self.gates, start, self.natural, failures, self._random, self.crew)
+                ratio, failures = anneal(self.gates, start, self.natural, failures, self._random, self.pool)
                 greatest, witnesses = max(greatest, ratio * rate), witnesses + witnesses_of(failures, ANY_MODE)
         return greatest, witnesses
 
@@ -211,10 +211,10 @@ class Tuner:
             cuts = scattered(of_mode(self.gates, mode), self.natural, measure, self._search_key, 2**40, batches)
             return witnesses_of(cuts, mode)
 
-        return self._moved(sum(self.crew.each(of, range(count)), NO_WITNESSES))
+        return self._moved(sum(self.pool.each(of, range(count)), NO_WITNESSES))
 
     def _moved(self, witnesses: Witnesses) -> Witnesses:
-        return witnesses.moved(self.gates, self.natural, self._random, self.crew)
+        return witnesses.moved(self.gates, self.natural, self._random, self.pool)
 
     def _families_for(self, exposed: Witnesses) -> Floats:
         """Products fitted to the failures near some witnesses, with equal regard for each of their modes."""
@@ -243,7 +243,7 @@ class Tuner:
         known, broad = len(found.cuts.members) > 0, self._broad
         sizes, fitted = np.ones(1), broad[:, None]
         if known:
-            sizes, fitted = self.crew.run(lambda: families.of_cuts(found, self.natural, self._random))
+            sizes, fitted = self.pool.run(lambda: families.of_cuts(found, self.natural, self._random))
         shares = np.array([0.5 * (known or len(trees.sides) > 0), *(0.4 * sizes), 0.1])
         least, floor, last = shares * 0.4, fitted / 2 if known else self.natural[:, None] / 2, _ROUNDS
         for done in range(1, _MOST_ROUNDS + 1):

@@ -14,7 +14,7 @@ from mc.static.annealing import moved
 from mc.static.lanes import Gates, of_mode
 from mc.static.states import States
 from sysmodel.compile.kernel import Floats, Ints, Longs
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 
 ANY_MODE = -1
 _OUTLIERS = 2  # any fitted proposal has a few stray states that score high and weigh nothing
@@ -31,14 +31,14 @@ class Witnesses:
     def select(self, chosen: Longs) -> "Witnesses":
         return Witnesses(states.select(self.states, chosen), self.modes[chosen])
 
-    def moved(self, gates: Gates, natural: Floats, random: np.random.Generator, crew: Crew) -> "Witnesses":
+    def moved(self, gates: Gates, natural: Floats, random: np.random.Generator, pool: WorkerPool) -> "Witnesses":
         """Each after Metropolis moves, which make it typical of the failures near it."""
         found = NO_WITNESSES
         for mode in np.unique(self.modes).tolist():
             own, target = self.select(np.flatnonzero(self.modes == mode)), gates
             if mode != ANY_MODE:
                 target = of_mode(gates, mode)
-            found += Witnesses(moved(target, natural, own.states, random, crew, effort=2), own.modes)
+            found += Witnesses(moved(target, natural, own.states, random, pool, effort=2), own.modes)
         return found
 
 

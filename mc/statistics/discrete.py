@@ -7,24 +7,24 @@ import numpy as np
 from sysmodel.compile.kernel import Floats, Ints, inline, kernel
 
 
-class Odds(NamedTuple):
+class Discrete(NamedTuple):
     sums: Floats  # running sums within each distribution, ending at 1; all 0 if it has no weight
     hints: Ints  # entry i of n: where to start looking for a u of i/n or more
 
 
-def tabulate(weights: Floats, firsts: Ints, lasts: Ints) -> Odds:
+def tabulate(weights: Floats, firsts: Ints, lasts: Ints) -> Discrete:
     """Distribution d is in proportion to weights[firsts[d] : lasts[d]]."""
-    odds = Odds(weights.astype(np.float64), np.zeros(len(weights), np.int32))
+    odds = Discrete(weights.astype(np.float64), np.zeros(len(weights), np.int32))
     _tabulate(odds, firsts, lasts)
     return odds
 
 
-def single(weights: Floats) -> Odds:
+def single(weights: Floats) -> Discrete:
     return tabulate(weights, np.zeros(1, np.int32), np.array([len(weights)], np.int32))
 
 
 @kernel
-def _tabulate(odds: Odds, firsts: Ints, lasts: Ints) -> None:
+def _tabulate(odds: Discrete, firsts: Ints, lasts: Ints) -> None:
     for d in range(len(firsts)):
         first, last, total = firsts[d], lasts[d], 0.0
         for i in range(first, last):
@@ -40,7 +40,7 @@ def _tabulate(odds: Odds, firsts: Ints, lasts: Ints) -> None:
 
 
 @inline
-def pick(odds: Odds, first: int, last: int, u: float) -> tuple[int, float]:
+def pick(odds: Discrete, first: int, last: int, u: float) -> tuple[int, float]:
     """The entry that `u` in [0, 1) selects, and its probability, which is 0 if the distribution has no weight."""
     at = odds.hints[np.uint64(first + int(u * (last - first)))]
     while odds.sums[np.uint64(at)] <= u and at < last - 1:

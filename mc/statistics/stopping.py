@@ -16,7 +16,7 @@ from mc.statistics.intervals import Interval
 from mc.statistics.streams import stream_key
 from mc.statistics.tally import Tallies, Tally
 from sysmodel.compile.kernel import Floats, Words
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import Notice, notice
 
 Progress = Callable[[str, int, int], None]  # what is being done, paths finished, paths planned
@@ -92,11 +92,11 @@ def scaled(outcome: Outcome, factor: float) -> Outcome:
     return replace(outcome, answer=outcome.answer.times(factor), modes=modes)
 
 
-Dispatch = Callable[[Sampler, Iterable[Block], Crew], Iterator[Tallies]]
+Dispatch = Callable[[Sampler, Iterable[Block], WorkerPool], Iterator[Tallies]]
 
 
-def in_threads(sampler: Sampler, blocks: Iterable[Block], crew: Crew) -> Iterator[Tallies]:
-    return crew.map(sampler.new_worker, blocks, None if sampler.threaded else 1)
+def in_threads(sampler: Sampler, blocks: Iterable[Block], pool: WorkerPool) -> Iterator[Tallies]:
+    return pool.map(sampler.new_worker, blocks, None if sampler.threaded else 1)
 
 
 def _blocks(key: Words, first: int, total: int, largest: int) -> Iterator[Block]:
@@ -124,10 +124,16 @@ class Run:
     """The paths of one stream, from the first. Where they are scored at several times, the worst time counts."""
 
     def __init__(
-        self, sampler: Sampler, options: Options, stage: int, crew: Crew, progress: Progress, audit: Audit = _no_doubts
+        self,
+        sampler: Sampler,
+        options: Options,
+        stage: int,
+        pool: WorkerPool,
+        progress: Progress,
+        audit: Audit = _no_doubts,
     ) -> None:
         self.audit = audit
-        self.sampler, self.options, self.crew, self._progress = sampler, options, crew, progress
+        self.sampler, self.options, self.pool, self._progress = sampler, options, pool, progress
         self.key, self._label = stream_key(options.seed, options.point, stage), _LABELS[stage]
         self.tallies = sampler.empty()
 
@@ -137,10 +143,10 @@ class Run:
         return next(iter(self.tallies))
 
     def extend(self, total: int) -> bool:
-        """Sample until there are `total` paths. False if the crew was stopped first."""
+        """Sample until there are `total` paths. False if the pool was stopped first."""
         largest = min(_LARGEST_BLOCK, max(_BLOCK_CELLS // self.tallies.moments[:, 0].size, 16))
         blocks = _blocks(self.key, self.tallies.count, total, largest)
-        for part in (self.crew.dispatch or in_threads)(self.sampler, blocks, self.crew):
+        for part in (self.pool.dispatch or in_threads)(self.sampler, blocks, self.pool):
             self.tallies += part
             self._progress(self._label, self.tallies.count, total)
         return self.tallies.count == total
@@ -182,15 +188,15 @@ def _until_decided(run: Run) -> Run:
 
 
 def sample(
-    sampler: Sampler, options: Options, crew: Crew, progress: Progress, audit: Audit = _no_doubts, fewest: int = 0
+    sampler: Sampler, options: Options, pool: WorkerPool, progress: Progress, audit: Audit = _no_doubts, fewest: int = 0
 ) -> Run:
-    run = Run(sampler, options, MAIN, crew, progress, audit)
+    run = Run(sampler, options, MAIN, pool, progress, audit)
     if options.replications is not None:
         run.extend(options.replications)
         return run
     if options.target is not None:
         return _until_decided(run)
-    pilot = Run(sampler, options, PILOT, crew, progress, audit)
+    pilot = Run(sampler, options, PILOT, pool, progress, audit)
     while pilot.tally.effective_size < _PILOT_EFFECTIVE:
         if not pilot.extend(max(4 * pilot.tally.count, FEWEST_PATHS)):
             return pilot
@@ -205,11 +211,11 @@ def sample(
     return run if run.tally.count >= pilot.tally.count else pilot
 
 
-def within_reach(sampler: Sampler, options: Options, crew: Crew, progress: Progress) -> list[int]:
+def within_reach(sampler: Sampler, options: Options, pool: WorkerPool, progress: Progress) -> list[int]:
     """Which of a sampler's times its paths serve about as well as the first. The others need paths of their own."""
     if len(sampler.empty().hits) == 1:
         return [0]
-    pilot = Run(sampler, options, REACH, crew, progress)
+    pilot = Run(sampler, options, REACH, pool, progress)
     pilot.extend(2 * FEWEST_PATHS)
     affordable = _REACH * max(pilot.tally.variation(columns.VALUE), 1.0)
     widest = max(2 * pilot.tally.gap, options.rel_error / 2)
@@ -223,13 +229,13 @@ def within_reach(sampler: Sampler, options: Options, crew: Crew, progress: Progr
             and tally.gap <= widest
         )
     ]
-    crew.keep(max(len(served) / len(pilot.tallies.hits), 0.5))
+    pool.keep(max(len(served) / len(pilot.tallies.hits), 0.5))
     return served
 
 
 def conclude(run: Run, tally: Tally, more_doubts: Sequence[str] = ()) -> Outcome:
     answer, rel_error = run.answer(tally)
-    if run.crew.reason == "interrupted":
+    if run.pool.reason == "interrupted":
         status = "interrupted"
     elif not tally.hits:
         status = "no-failures" if tally.count else "budget"
@@ -257,7 +263,7 @@ def with_elasticities(
 
     count, size = min(run.tally.count, _ELASTICITY_PATHS), FEWEST_PATHS // 4
     blocks = ((run.key, first, min(size, count - first)) for first in range(0, count, size))
-    (tally,) = sum(run.crew.each(tallied, blocks), Tallies.empty(1, len(names)))
+    (tally,) = sum(run.pool.each(tallied, blocks), Tallies.empty(1, len(names)))
     if tally.effective_size < intervals.FEWEST_EFFECTIVE:
         return replace(outcome, notices=[*outcome.notices, notice("elasticities", "too few paths for elasticities")])
     found = {name: intervals.statistic(tally, i, run.options.confidence) for i, name in enumerate(names)}

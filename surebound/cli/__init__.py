@@ -12,8 +12,8 @@ def main() -> None:
     try:
         app(prog_name="surebound")
     except SystemExit as exit:
-        crew = sys.modules.get("sysmodel.compile.crew")
-        if crew is not None and crew.abandoned_threads():
+        pool = sys.modules.get("sysmodel.compile.workers")
+        if pool is not None and pool.abandoned_threads():
             # Python cannot shut down cleanly under a thread that is still in native code.
             sys.stdout.flush()
             sys.stderr.flush()

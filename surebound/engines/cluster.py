@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from mc.statistics.stopping import Block, Sampler
 from mc.statistics.tally import Tallies
 from surebound.version import __version__
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, ModelError
 
 _Result = TypeVar("_Result")
@@ -74,7 +74,7 @@ class Cluster:
         futures = (self._client.submit(_call, cloudpickle.dumps(work), pure=False) for work in works)
         return self._in_order(futures, lambda: False)
 
-    def dispatch(self, sampler: Sampler, blocks: Iterable[Block], crew: Crew) -> Iterator[Tallies]:
+    def dispatch(self, sampler: Sampler, blocks: Iterable[Block], pool: WorkerPool) -> Iterator[Tallies]:
         import cloudpickle
 
         with warnings.catch_warnings(action="ignore"):  # of its size; scattered data would be lost with its worker
@@ -82,10 +82,10 @@ class Cluster:
         batches = iter(lambda: list(itertools.islice(pending, _BLOCKS_A_TASK)), [])
         futures = (self._client.submit(_sample, shared, batch, pure=False) for batch in batches)
         try:
-            for found in self._in_order(futures, lambda: crew.stopped):
+            for found in self._in_order(futures, lambda: pool.stopped):
                 yield from found
         except KeyboardInterrupt:
-            crew.stop("interrupted")
+            pool.stop("interrupted")
 
 
 @contextlib.contextmanager

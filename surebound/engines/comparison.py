@@ -20,7 +20,7 @@ from validation import verdict
 from validation.verdict import Claim
 
 if TYPE_CHECKING:
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
     from sysmodel.systems.system import System
     from validation.coverage import Coverage
     from validation.plain import PlainCheck
@@ -52,7 +52,7 @@ class Trial:
     job: Job[Validation]
     case: Case
     options: Options
-    crew: "Crew"
+    pool: "WorkerPool"
     seconds: float
 
     def __post_init__(self) -> None:
@@ -61,7 +61,7 @@ class Trial:
     def _run(self, engine: str, work: Callable[[], _Result]) -> _Result | None:
         from sysmodel.compile.workers import Stopped
 
-        self.crew.renew(self.seconds)
+        self.pool.renew(self.seconds)
         self.job.lap()
         try:
             return work()
@@ -69,14 +69,14 @@ class Trial:
             self.skipped[engine] = getattr(error, "message", "the time ran out")
             return None
         finally:
-            if self.crew.reason == "interrupted":
+            if self.pool.reason == "interrupted":
                 raise KeyboardInterrupt
 
     def _exact(self, job: Job[Validation], case: Case, max_states: int) -> Exact | None:
         from exact.markov.measures import NotExact
 
         try:
-            return exact_cases(job, [case], ExactOptions(max_states=max_states), self.crew)[0]
+            return exact_cases(job, [case], ExactOptions(max_states=max_states), self.pool)[0]
         except NotExact as error:
             self.skipped["exact"] = error.message
             return None
@@ -85,7 +85,7 @@ class Trial:
         if (reason := obstacle(self.case)) is not None:
             self.skipped["bounds"] = reason
             return None
-        return bound_case(self.job, self.case, BoundOptions(), self.crew)
+        return bound_case(self.job, self.case, BoundOptions(), self.pool)
 
     def _merged(self) -> Claim | None:
         from exact.polynomials.coefficients import unreliability_by_merging
@@ -101,13 +101,13 @@ class Trial:
         with contextlib.suppress(LimitError):
             if not isinstance(model, RuleModel) or (model.markov and not model.aged):
                 return _solved(self._exact(quiet, case, _STRESSED_STATES))
-        self.crew.renew(self.seconds)
-        return estimated(estimate_case(quiet, case, Options(self.options.seed, self.options.point), self.crew))
+        self.pool.renew(self.seconds)
+        return estimated(estimate_case(quiet, case, Options(self.options.seed, self.options.point), self.pool))
 
     def _reference(self) -> "PlainCheck | None":
         from validation.plain import check_plainly, check_structure
 
-        case, shared = self.case, (self.options.seed, self._stressed_claim, self.crew.checkpoint)
+        case, shared = self.case, (self.options.seed, self._stressed_claim, self.pool.checkpoint)
         if case.measure == measures.MTTF or (
             case.measure != measures.UNRELIABILITY and isinstance(case.model, RuleModel)
         ):
@@ -132,13 +132,13 @@ class Trial:
         for i in range(1, repeats + 1):
             self.job.progress("repeating", i, repeats)
             options = replace(self.options, seed=self.options.seed + i)
-            found = self._run("coverage", lambda: estimate_case(quiet, self.case, options, self.crew))  # noqa: B023
+            found = self._run("coverage", lambda: estimate_case(quiet, self.case, options, self.pool))  # noqa: B023
             intervals += [found.interval] if found else []
         return coverage(intervals, min(truths, key=lambda claim: claim.high - claim.low), self.options.confidence)
 
     def judge(self, value: Claim | None, repeats: int) -> Validation:
-        job, case, crew, began = self.job, self.case, self.crew, perf_counter()
-        estimate = self._run("estimate", lambda: estimate_case(job, case, self.options, crew))
+        job, case, pool, began = self.job, self.case, self.pool, perf_counter()
+        estimate = self._run("estimate", lambda: estimate_case(job, case, self.options, pool))
         bounds = self._run("bounds", self._bounds)
         merged = self._run("polynomial", self._merged)
         exact = self._run("exact", lambda: self._exact(job, case, _STATES))

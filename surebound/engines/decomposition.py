@@ -8,7 +8,7 @@ from exact.markov import measures
 from surebound.engines.job import Job
 from surebound.inputs.models import Case
 from surebound.results.entries import Exact
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.rules import clocks
 from sysmodel.systems.coupled import Coupled
 from sysmodel.systems.generate.models import set_model
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def decomposed(
-    job: Job[Any], system: Coupled, group: Sequence[Case], options: "ExactOptions", crew: Crew
+    job: Job[Any], system: Coupled, group: Sequence[Case], options: "ExactOptions", pool: WorkerPool
 ) -> list[Exact]:
     split = system.split()
     models = [set_model(system, *own) for own in split.sets]
@@ -28,7 +28,7 @@ def decomposed(
         job.warn([clocks.ASSUMED] * model.aged)
     job.progress("solving", 0, 0)
     times, limits = [case.moment for case in group], (options.max_states, options.max_nodes)
-    found = solver.solve(split, list(map(clocks.exponential, models)), times, *limits, crew)
+    found = solver.solve(split, list(map(clocks.exponential, models)), times, *limits, pool)
     entries = []
     for case, value in zip(group, found.values.tolist(), strict=True):
         error, about = value * found.error, (case.measure, case.time, case.parameters, "decomposition")

@@ -17,7 +17,7 @@ from surebound.inputs.models import Case
 from surebound.results.entries import CutSet, CutSets, Exact, Importance
 from surebound.verbs.convert import write_file
 from sysmodel import measures
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, notice
 from sysmodel.systems.system import System
 
@@ -49,25 +49,25 @@ class _Solver:
     job: Job[Any]
     system: System
     options: "ExactOptions"
-    crew: Crew
+    pool: WorkerPool
 
     def __post_init__(self) -> None:
         options = self.options
         modular = not (options.polynomial or options.cut_sets or options.export)
-        self.diagram: Diagram = systems.diagram_of(self.system, options.max_nodes, self.crew, modular)
+        self.diagram: Diagram = systems.diagram_of(self.system, options.max_nodes, self.pool, modular)
 
     def values(self, group: Sequence[Case]) -> list[Exact]:
         system = self.system
         if group[0].measure == measures.MTTF:
-            life, error = self.crew.run(lambda: systems.mean_life(system, self.diagram, self.crew.checkpoint))
+            life, error = self.pool.run(lambda: systems.mean_life(system, self.diagram, self.pool.checkpoint))
             self.job.warn([measures.NEVER_FAILS] * (life == math.inf))
             entries = [_entry(group[0], self.diagram, life, error, math.nan)]
         else:
-            entries = self.crew.run(lambda: snapshots(system, self.diagram, group))
+            entries = self.pool.run(lambda: snapshots(system, self.diagram, group))
         return [replace(entry, seconds=self.job.seconds / len(group)) for entry in entries]
 
     def _expand(self, by_type: bool) -> expansions.Expansion:
-        return self.crew.run(lambda: expansions.expand(self.system, self.diagram, by_type, self.crew.checkpoint))
+        return self.pool.run(lambda: expansions.expand(self.system, self.diagram, by_type, self.pool.checkpoint))
 
     def polynomials(self) -> dict[str, Any]:
         by_type = self._expand(by_type=True)
@@ -91,24 +91,26 @@ class _Solver:
 
     def details(self, case: Case) -> dict[str, Any]:
         """What depends on the components' probabilities at one time."""
-        system, options, crew = self.system, self.options, self.crew
+        system, options, pool = self.system, self.options, self.pool
         names, chances = list(system.components), system.chances(case.moment)
         found: dict[str, Any] = {}
         if options.importance:
-            rows = crew.run(lambda: systems.importance(self.diagram, chances, crew.checkpoint))
+            rows = pool.run(lambda: systems.importance(self.diagram, chances, pool.checkpoint))
             ranked = sorted(zip(names, rows, strict=True), key=lambda pair: -np.nan_to_num(abs(pair[1].criticality)))
             found["importance"] = {name: Importance(*row) for name, row in ranked}
         if options.cut_sets:
             coherent, down = system.coherent, chances.down[:, 0]
-            counts, likeliest = crew.run(
-                lambda: cut_sets(self.diagram, coherent, down, _SHOWN_CUTS, options.max_nodes, crew)
+            counts, likeliest = pool.run(
+                lambda: cut_sets(self.diagram, coherent, down, _SHOWN_CUTS, options.max_nodes, pool)
             )
             found["cut_sets"] = CutSets(counts, [CutSet([names[i] for i in cut], chance) for cut, chance in likeliest])
         return found
 
 
-def solve(job: Job[Any], system: System, group: Sequence[Case], options: "ExactOptions", crew: Crew) -> list[Exact]:
-    solver = _Solver(job, system, options, crew)
+def solve(
+    job: Job[Any], system: System, group: Sequence[Case], options: "ExactOptions", pool: WorkerPool
+) -> list[Exact]:
+    solver = _Solver(job, system, options, pool)
     entries = solver.values(group)
     if options.export:
         solver.export(options.export)

@@ -13,7 +13,7 @@ from sysmodel.rules.model import RuleModel
 if TYPE_CHECKING:
     from mc.paths.explored.graph import Explorer
     from sysmodel.compile.program import Program
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
 
 Progress = Callable[[str, int, int], None]
 _Item = TypeVar("_Item")
@@ -66,25 +66,27 @@ class Job(Generic[E]):
     def lap(self) -> None:
         self._began = time.perf_counter()
 
-    def program(self, model: RuleModel, crew: "Crew") -> "Program":
-        """The model, compiled. Raises crew.Stopped if the crew is stopped first."""
+    def program(self, model: RuleModel, pool: "WorkerPool") -> "Program":
+        """The model, compiled. Raises pool.Stopped if the pool is stopped first."""
         from sysmodel.compile.program import Program
 
         self.warn(model.notices)
         if self._program is None or self._program.model is not model:
-            self._program = crew.run(lambda: Program(model))
+            self._program = pool.run(lambda: Program(model))
             self.warn(self._program.notices)
-        crew.work = self._program
+        pool.work = self._program
         return self._program
 
-    def survey(self, model: RuleModel, mission: float, crew: "Crew", states: int, quietly: bool = False) -> "Explorer":
+    def survey(
+        self, model: RuleModel, mission: float, pool: "WorkerPool", states: int, quietly: bool = False
+    ) -> "Explorer":
         """Explore the likeliest states, and warn of what is wrong in them, or if `quietly` only raise."""
         from mc.paths.explored.graph import Explorer
         from mc.paths.explored.survey import survey
 
-        explorer = Explorer(self.program(model, crew), mission)
-        crew.run(lambda: explorer.grow(states))
-        self.warn(crew.run(lambda: survey(explorer)) * (not quietly))
+        explorer = Explorer(self.program(model, pool), mission)
+        pool.run(lambda: explorer.grow(states))
+        self.warn(pool.run(lambda: survey(explorer)) * (not quietly))
         return explorer
 
     def quiet(self) -> "Job[E]":
@@ -93,18 +95,18 @@ class Job(Generic[E]):
         job._program = self._program
         return job
 
-    def run(self, items: Sequence[_Item], solve: Callable[[int, _Item, "Crew"], Iterable[E]]) -> Results[E]:
+    def run(self, items: Sequence[_Item], solve: Callable[[int, _Item, "WorkerPool"], Iterable[E]]) -> Results[E]:
         from sysmodel.compile.kernel import working_time
-        from sysmodel.compile.workers import Crew
+        from sysmodel.compile.workers import WorkerPool
 
         end = math.inf if self._budget is None else working_time() + self._budget
         try:
             for index, item in enumerate(items):
                 share = self._default_seconds if self._budget is None else (end - working_time()) / (len(items) - index)
-                crew = Crew(self._workers, share, lambda: self.progress("compiling", 0, 0))
+                pool = WorkerPool(self._workers, share, lambda: self.progress("compiling", 0, 0))
                 self.lap()
-                self._entries += solve(index, item, crew)
-                if crew.reason == "interrupted":
+                self._entries += solve(index, item, pool)
+                if pool.reason == "interrupted":
                     raise KeyboardInterrupt
         except KeyboardInterrupt:
             raise Interrupted(self._results()) from None

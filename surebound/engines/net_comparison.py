@@ -15,14 +15,14 @@ from sysmodel.petri.observing import Observed
 from validation import verdict
 
 if TYPE_CHECKING:
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
 
 _CHECKED_EVENTS, _CHECKED_RUNS = 4000, 2000
 _OFF_BEAT = 1 - math.pi / 1000  # so that no fixed time ends just as a run does
 
 
 def _against_simpy(
-    job: Job[Any], observed: Observed, whole: Estimate, options: Options, crew: "Crew"
+    job: Job[Any], observed: Observed, whole: Estimate, options: Options, pool: "WorkerPool"
 ) -> list[verdict.Comparison]:
     """Over as much of the mission as SimPy can run many times."""
     from mc.nets.estimator import estimate
@@ -32,25 +32,27 @@ def _against_simpy(
     events = whole.diagnostics.get("events", 0) / max(whole.replications, 1)
     end = _OFF_BEAT * (whole.time or 0) * _CHECKED_EVENTS / max(events, _CHECKED_EVENTS)
     ours = estimate(
-        observed._replace(warmup=0.0), end, replace(options, replications=_CHECKED_RUNS), crew, job.progress
+        observed._replace(warmup=0.0), end, replace(options, replications=_CHECKED_RUNS), pool, job.progress
     )
-    crew.checkpoint()
+    pool.checkpoint()
     scale = math.sqrt(ours.replications) / z_score(options.confidence)
     spreads = {name: (x.estimate, (x.high - x.estimate) * scale) for name, x in ours.statistics.items()}
     job.progress("simulating plainly", 0, 0)
-    return compare(observed.net, end, spreads, ours.replications, options.seed, crew.checkpoint)
+    return compare(observed.net, end, spreads, ours.replications, options.seed, pool.checkpoint)
 
 
-def validate_net(job: Job[Any], case: Case, options: Options, crew: "Crew", value: verdict.Claim | None) -> Validation:
+def validate_net(
+    job: Job[Any], case: Case, options: Options, pool: "WorkerPool", value: verdict.Claim | None
+) -> Validation:
     from sysmodel.compile.workers import Stopped
 
     assert case.observed is not None
-    began, end, skipped = perf_counter(), crew.deadline, {}
-    crew.keep(0.5)
-    found = estimate_case(job, case, options, crew)
-    crew.resume(end)
+    began, end, skipped = perf_counter(), pool.deadline, {}
+    pool.keep(0.5)
+    found = estimate_case(job, case, options, pool)
+    pool.resume(end)
     try:
-        comparisons = _against_simpy(job, case.observed, found, options, crew)
+        comparisons = _against_simpy(job, case.observed, found, options, pool)
     except Stopped:
         comparisons, skipped = [], {"reference": "the time ran out"}
     comparisons += verdict.compare_all([claim for claim in (estimated(found), value) if claim])

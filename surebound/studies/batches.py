@@ -12,7 +12,7 @@ from surebound.studies.records import Solved
 from surebound.verbs.bounds import BoundOptions, bound_case
 from surebound.verbs.estimate import estimate_cases
 from surebound.verbs.exact import ExactOptions, exact_cases
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, Notice, SureboundError
 
 
@@ -35,12 +35,12 @@ class Chain:
     bounding: BoundOptions
 
 
-def _solved(chain: Chain, job: Job[Any], case: Case, crew: Crew) -> Solved:
+def _solved(chain: Chain, job: Job[Any], case: Case, pool: WorkerPool) -> Solved:
     if chain.engine == "estimate":
-        return estimate_cases(job, [case], chain.options, crew)[0]
+        return estimate_cases(job, [case], chain.options, pool)[0]
     if chain.engine == "bounds":
-        return bound_case(job, case, chain.bounding, crew)
-    return exact_cases(job, [case], ExactOptions(), crew)[0]
+        return bound_case(job, case, chain.bounding, pool)
+    return exact_cases(job, [case], ExactOptions(), pool)[0]
 
 
 def solve(
@@ -52,12 +52,12 @@ def solve(
     """Raises KeyboardInterrupt after giving the answer that Ctrl-C cut short."""
     for number, case in chain.points:
         job: Job[Any] = Job(chain.engine, case.name, workers)
-        crew = Crew(workers, chain.seconds, compiling)
-        crew.dispatch = dispatch(number)
+        pool = WorkerPool(workers, chain.seconds, compiling)
+        pool.dispatch = dispatch(number)
         try:
-            entry = _solved(chain, job, case, crew)
-            yield Answer(number, entry, None, job.notices, crew.reason is None)
+            entry = _solved(chain, job, case, pool)
+            yield Answer(number, entry, None, job.notices, pool.reason is None)
         except SureboundError as error:
-            yield Answer(number, None, str(error), job.notices, not (isinstance(error, LimitError) and crew.reason))
-        if crew.reason == "interrupted":
+            yield Answer(number, None, str(error), job.notices, not (isinstance(error, LimitError) and pool.reason))
+        if pool.reason == "interrupted":
             raise KeyboardInterrupt

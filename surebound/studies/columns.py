@@ -12,7 +12,7 @@ from surebound.studies.batches import Answer
 from surebound.studies.designs import TIME
 from surebound.studies.driver import Driver
 from sysmodel import limits
-from sysmodel.compile.workers import Crew, Stopped
+from sysmodel.compile.workers import Stopped, WorkerPool
 from sysmodel.errors import ModelError, SureboundError
 from sysmodel.measures import MTTF
 from sysmodel.rules.model import RuleModel
@@ -24,7 +24,7 @@ def solve_by_columns(driver: Driver, workers: int) -> None:
     """Whatever this cannot do is left waiting, to be solved, or to fail, a point at a time."""
     waiting = sorted(driver.waiting(0.0), key=lambda point: (point.pick, list(point.values)))
     for (_, names), group in itertools.groupby(waiting, lambda point: (point.pick, list(point.values))):
-        points, crew = list(group), Crew(workers, driver.left)
+        points, pool = list(group), WorkerPool(workers, driver.left)
         with contextlib.suppress(SureboundError, Stopped):
             first = driver.plan.case(points[0])
             system = first.source
@@ -36,11 +36,11 @@ def solve_by_columns(driver: Driver, workers: int) -> None:
             )
             if len(spellings) < len(system.parameters) or not all(name.upper() in spellings for name in varied):
                 continue
-            diagram = diagram_of(system, limits.DIAGRAM_NODES, crew)
+            diagram = diagram_of(system, limits.DIAGRAM_NODES, pool)
             driver.store.warn((found.code, found.message) for found in first.notices)
             size = max(_CELLS // (len(system.components) + 1), 1)
             for part in (points[start : start + size] for start in range(0, len(points), size)):
-                crew.checkpoint()
+                pool.checkpoint()
                 listed = [
                     Case(
                         system,
@@ -54,5 +54,5 @@ def solve_by_columns(driver: Driver, workers: int) -> None:
                 with contextlib.suppress(ModelError):
                     for point, entry in zip(part, snapshots(system, diagram, listed, fixed), strict=True):
                         driver.record(Answer(point.number, entry, None), 0.0)
-        if crew.reason == "interrupted":
+        if pool.reason == "interrupted":
             raise KeyboardInterrupt

@@ -15,7 +15,7 @@ from mc.statistics.stopping import Block, Dispatch, Sampler
 from mc.statistics.tally import Tallies
 from surebound.studies.store import Store
 from surebound.version import __version__
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 
 _BATCH = 1024
 
@@ -43,7 +43,7 @@ def _unpacked(data: bytes, count: int, empty: Tallies) -> Tallies:
 
 
 def ledger(store: Store, point: int, onward: Dispatch) -> Dispatch:
-    def dispatch(sampler: Sampler, blocks: Iterable[Block], crew: Crew) -> Iterator[Tallies]:
+    def dispatch(sampler: Sampler, blocks: Iterable[Block], pool: WorkerPool) -> Iterator[Tallies]:
         drawing = tuple(
             value for name, value in vars(sampler).items() if name != "graph" and not dataclasses.is_dataclass(value)
         )
@@ -53,7 +53,7 @@ def ledger(store: Store, point: int, onward: Dispatch) -> Dispatch:
         while batch := list(itertools.islice(pending, _BATCH)):
             run = digest.hexdigest()[:16] + batch[0][0][:1].tobytes().hex()
             kept = [store.block(run, first, count) for _, first, count in batch]
-            fresh = onward(sampler, [block for block, data in zip(batch, kept, strict=True) if data is None], crew)
+            fresh = onward(sampler, [block for block, data in zip(batch, kept, strict=True) if data is None], pool)
             for (_, first, count), data in zip(batch, kept, strict=True):
                 if (found := next(fresh, None) if data is None else _unpacked(data, count, empty)) is None:
                     return

@@ -17,7 +17,7 @@ from sysmodel.systems.networks.network import Net
 
 if TYPE_CHECKING:
     from exact.diagrams.enclosing import Enclosure
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
     from sysmodel.systems.laws import Chances
     from sysmodel.systems.system import System
 
@@ -75,7 +75,7 @@ def bounds(
     wanted = arguments.target(target, measure)
 
     if scheduler is None:
-        return job.run(listed, lambda _, case, crew: [against(wanted, bound_case(job, case, options, crew))])
+        return job.run(listed, lambda _, case, pool: [against(wanted, bound_case(job, case, options, pool))])
     from surebound.engines.cluster import connect
 
     with connect(scheduler) as cluster:
@@ -94,7 +94,7 @@ def bounds(
 def _alone(case: Case, options: BoundOptions, seconds: float) -> tuple[Bounds, tuple[Notice, ...]]:
     """One case, on one thread of a cluster."""
     job: Job[Bounds] = Job("bounds", case.name, 1, seconds)
-    found = job.run([case], lambda _, case, crew: [bound_case(job, case, options, crew)])
+    found = job.run([case], lambda _, case, pool: [bound_case(job, case, options, pool)])
     return found[0], found.warnings
 
 
@@ -111,26 +111,26 @@ def _undirected(model: "RuleModel | System") -> Net | None:
     return net if isinstance(net, Net) and not net.directed else None
 
 
-def bound_case(job: Job[Any], case: Case, options: BoundOptions, crew: "Crew") -> Bounds:
+def bound_case(job: Job[Any], case: Case, options: BoundOptions, pool: "WorkerPool") -> Bounds:
     if (reason := obstacle(case)) is not None:
         raise ModelError(reason, Location(case.name), "Use exact or estimate.")
     job.warn(case.notices)
     if (options.depth is not None or options.hierarchy) and _undirected(case.model) is None:
         raise ModelError("--depth and --hierarchy are for an undirected network at one moment", Location(case.name))
     if isinstance(case.model, RuleModel):
-        return _by_paths(job, case, case.model, options, crew)
-    return _by_truncation(job, case, case.model, options, crew)
+        return _by_paths(job, case, case.model, options, pool)
+    return _by_truncation(job, case, case.model, options, pool)
 
 
 def _by_frontier(
-    net: Net, chances: "Chances", options: BoundOptions, crew: "Crew"
+    net: Net, chances: "Chances", options: BoundOptions, pool: "WorkerPool"
 ) -> "tuple[Enclosure, dict[str, Approximation]]":
     from exact.diagrams.enclosing import Enclosure
     from exact.networks.enclosing import enclose
     from exact.networks.hierarchy import approximate
     from sysmodel.compile.workers import Stopped
 
-    found, approximations, shared = [Enclosure()], {}, (options.max_nodes, crew.checkpoint)
+    found, approximations, shared = [Enclosure()], {}, (options.max_nodes, pool.checkpoint)
 
     def work() -> None:
         found[0] = enclose(net, chances, options.prune, options.depth, options.width, *shared)
@@ -139,21 +139,21 @@ def _by_frontier(
             approximations[name] = Approximation(value, len(net.terminals) == len(net.nodes))
 
     with contextlib.suppress(Stopped):
-        crew.run(work)
+        pool.run(work)
     return found[0], approximations
 
 
-def _by_truncation(job: Job[Any], case: Case, system: "System", options: BoundOptions, crew: "Crew") -> Bounds:
+def _by_truncation(job: Job[Any], case: Case, system: "System", options: BoundOptions, pool: "WorkerPool") -> Bounds:
     job.progress("bounding", 0, 0)
     chances, net = system.chances(case.moment), _undirected(system)
     if net is None:
         from exact.diagrams.enclosing import enclose
 
-        found = enclose(system.circuit, chances, options.prune, options.width, options.max_nodes, crew)
+        found = enclose(system.circuit, chances, options.prune, options.width, options.max_nodes, pool)
     else:
-        found, approximations = _by_frontier(net, chances, options, crew)
+        found, approximations = _by_frontier(net, chances, options, pool)
     if not found.complete:
-        limit = "--max-seconds" if crew.reason else "--max-nodes"
+        limit = "--max-seconds" if pool.reason else "--max-nodes"
         job.warn([notice("wide", f"the bounds are wider than asked; raise {limit}, or use estimate")])
     return Bounds(
         measure=case.measure,
@@ -164,7 +164,7 @@ def _by_truncation(job: Job[Any], case: Case, system: "System", options: BoundOp
         lower=found.lower,
         upper=found.upper,
         pruned=found.upper - found.lower,
-        status="complete" if found.complete and not crew.reason else crew.reason or "budget",
+        status="complete" if found.complete and not pool.reason else pool.reason or "budget",
         prune=found.threshold,
         causes={system.top: Range(found.lower, found.upper)},
         sequences=[],
@@ -173,7 +173,7 @@ def _by_truncation(job: Job[Any], case: Case, system: "System", options: BoundOp
     )
 
 
-def _by_paths(job: Job[Any], case: Case, model: RuleModel, options: BoundOptions, crew: "Crew") -> Bounds:
+def _by_paths(job: Job[Any], case: Case, model: RuleModel, options: BoundOptions, pool: "WorkerPool") -> Bounds:
     from mc.bounds import refinement, sequences
     from mc.paths.explored.zero_variance import steer
     from sysmodel.compile.workers import Stopped
@@ -181,18 +181,18 @@ def _by_paths(job: Job[Any], case: Case, model: RuleModel, options: BoundOptions
     found, likeliest, survival = refinement.Enclosure(), [], None
     prune = model.prune if options.prune is None else options.prune
     try:
-        explorer = job.survey(model, case.mission, crew, _SURVEYED)
-        guide = crew.run(lambda: steer(explorer))
-        likeliest = crew.run(lambda: sequences.likeliest(explorer, guide))
+        explorer = job.survey(model, case.mission, pool, _SURVEYED)
+        guide = pool.run(lambda: steer(explorer))
+        likeliest = pool.run(lambda: sequences.likeliest(explorer, guide))
         if (faults := options.survives) is not None:
             survival = Survival(faults, None, None)
-            proved, killer = crew.run(lambda: sequences.survives(explorer.program, faults, case.mission))
+            proved, killer = pool.run(lambda: sequences.survives(explorer.program, faults, case.mission))
             survival = Survival(faults, proved, Sequence(*killer) if killer else None)
         job.progress("bounding", 0, 0)
-        found = refinement.bound(explorer, guide.inside, prune, options.width, crew)
+        found = refinement.bound(explorer, guide.inside, prune, options.width, pool)
     except Stopped:
         pass
-    job.warn(refinement.why_wide(found, model, crew.reason is not None))
+    job.warn(refinement.why_wide(found, model, pool.reason is not None))
     return Bounds(
         measure=UNRELIABILITY,
         time=case.time,
@@ -202,7 +202,7 @@ def _by_paths(job: Job[Any], case: Case, model: RuleModel, options: BoundOptions
         lower=found.lower,
         upper=found.upper,
         pruned=found.pruned,
-        status=crew.reason or "complete",
+        status=pool.reason or "complete",
         prune=found.threshold,
         causes={name: Range(*ends) for name, ends in found.causes.items()},
         sequences=[Sequence(*failure) for failure in likeliest],

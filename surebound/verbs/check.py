@@ -17,7 +17,7 @@ from sysmodel.rules.draft import WAIT
 from sysmodel.rules.model import Rule, RuleModel, Timing
 
 if TYPE_CHECKING:
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
     from sysmodel.systems.coupled import Coupled
     from sysmodel.systems.system import System
 
@@ -40,22 +40,22 @@ def check(
         if not isinstance(source, PetriNet):
             raise
         job.warn([notice("performance-only", f"{error.message}, so only --measure performance can be asked for")])
-        return job.run([source], lambda _, net, crew: [_timed_net(net)])
-    return job.run(models, lambda _, found, crew: [_checked(job, found, crew)])
+        return job.run([source], lambda _, net, pool: [_timed_net(net)])
+    return job.run(models, lambda _, found, pool: [_checked(job, found, pool)])
 
 
 def _checked(
-    job: Job[Summary | SystemSummary], model: "RuleModel | System | Coupled", crew: "Crew"
+    job: Job[Summary | SystemSummary], model: "RuleModel | System | Coupled", pool: "WorkerPool"
 ) -> Summary | SystemSummary:
     if isinstance(model, RuleModel):
-        return _summary(job, model, crew)
+        return _summary(job, model, pool)
     from surebound.results.dependencies import explained, independent_sets
     from sysmodel.systems.generate.models import lower
     from sysmodel.systems.system import System
 
     if isinstance(model, System):
         return _system(job, model)
-    generated = _summary(job, lower(model), crew)
+    generated = _summary(job, lower(model), pool)
     return replace(
         generated,
         rewards=list(model.design.rewards) or None,
@@ -64,11 +64,11 @@ def _checked(
     )
 
 
-def _explore(job: Job[Summary | SystemSummary], model: RuleModel, crew: "Crew") -> tuple[int, bool]:
+def _explore(job: Job[Summary | SystemSummary], model: RuleModel, pool: "WorkerPool") -> tuple[int, bool]:
     from sysmodel.compile.workers import Stopped
 
     try:
-        explorer = job.survey(clocks.exponential(model), model.time or 1.0, crew, _STATES)
+        explorer = job.survey(clocks.exponential(model), model.time or 1.0, pool, _STATES)
     except Stopped:
         raise KeyboardInterrupt from None
     return explorer.size, explorer.complete
@@ -78,10 +78,10 @@ def _kind(rule: Rule) -> str:
     return "immediate" if rule.priority else rule.delay.kind if rule.delay else rule.timing.name.lower()
 
 
-def _summary(job: Job[Summary | SystemSummary], model: RuleModel, crew: "Crew") -> Summary:
+def _summary(job: Job[Summary | SystemSummary], model: RuleModel, pool: "WorkerPool") -> Summary:
     job.warn(model.notices)
     hooks = sorted({node.data for node in ex.walk(model.expressions()) if node.op == "hook"})
-    states, complete = (None, False) if hooks or not model.starts else _explore(job, model, crew)
+    states, complete = (None, False) if hooks or not model.starts else _explore(job, model, pool)
     return Summary(
         measure="unreliability",
         time=model.time,

@@ -18,7 +18,7 @@ from sysmodel.rules.model import RuleModel
 if TYPE_CHECKING:
     from mc.statistics import intervals
     from mc.statistics.stopping import Outcome
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
 
 _NOT_FOR_SWEEP = ("elasticities", "watch", "reading", "sweep")
 Reread = Callable[[dict[str, Any]], Sequence[Case]] | None
@@ -87,10 +87,10 @@ def estimate(
         kept = {name: value for name, value in (set or {}).items() if name.upper() not in map(str.upper, changes)}
         return cases(source, case.time, kept | changes, measure, as_rules=True)
 
-    def solve(index: int, group: Sequence[Case], crew: "Crew") -> list[Estimate]:
-        crew.dispatch = cluster.dispatch if cluster else None
+    def solve(index: int, group: Sequence[Case], pool: "WorkerPool") -> list[Estimate]:
+        pool.dispatch = cluster.dispatch if cluster else None
         again = partial(reread, group[0]) if elasticities else None
-        return estimate_cases(job, group, replace(options, point=index), crew, again)
+        return estimate_cases(job, group, replace(options, point=index), pool, again)
 
     from surebound.engines.cluster import connect
 
@@ -99,49 +99,49 @@ def estimate(
 
 
 def _sample(
-    job: Job[Any], group: Sequence[Case], options: Options, crew: "Crew", reread: Reread
+    job: Job[Any], group: Sequence[Case], options: Options, pool: "WorkerPool", reread: Reread
 ) -> "dict[int, Outcome]":
     from surebound.engines.perturbation import nearby, nudged, varied
 
     if (observed := group[0].observed) is not None:
         from mc.nets.estimator import estimate as simulate
 
-        return {0: simulate(observed, group[0].moment, options, crew, job.progress)}
+        return {0: simulate(observed, group[0].moment, options, pool, job.progress)}
     model, measure = group[0].model, group[0].measure
     if isinstance(model, RuleModel):
         from mc.paths import measures
         from mc.paths.subject import Subject
 
         others = nearby(model, reread) if reread else {}
-        subject = Subject(model, partial(job.program, crew=crew), options, crew, job.progress, job.warn, others)
+        subject = Subject(model, partial(job.program, pool=pool), options, pool, job.progress, job.warn, others)
         subject = replace(subject, varied=partial(varied, model, reread)) if reread else subject
         return measures.estimate(subject, measure, [case.mission for case in group])
     from mc.static import estimator, lives
 
     values = nudged(model.parameters) if reread else {}
     if measure == MTTF:
-        return {0: lives.mean_life(model, values, options, crew, job.progress)}
-    return estimator.estimate(model, [case.moment for case in group], values, options, crew, job.progress)
+        return {0: lives.mean_life(model, values, options, pool, job.progress)}
+    return estimator.estimate(model, [case.moment for case in group], values, options, pool, job.progress)
 
 
 def estimate_cases(
-    job: Job[Any], group: Sequence[Case], options: Options, crew: "Crew", reread: Reread = None
+    job: Job[Any], group: Sequence[Case], options: Options, pool: "WorkerPool", reread: Reread = None
 ) -> list[Estimate]:
     """One model at all of its times. Each set of paths is tuned for the longest time that has no answer yet."""
     from mc.statistics.stopping import Outcome
     from sysmodel.compile.workers import Stopped
 
     job.warn(group[0].notices)
-    left, found, end = sorted(range(len(group)), key=lambda i: -(group[i].time or 0)), {}, crew.deadline
+    left, found, end = sorted(range(len(group)), key=lambda i: -(group[i].time or 0)), {}, pool.deadline
     while left:
-        crew.resume(end)
-        crew.keep(1 / len(left) if options.method == "crude" else 1.0)  # its paths serve one time only
+        pool.resume(end)
+        pool.keep(1 / len(left) if options.method == "crude" else 1.0)  # its paths serve one time only
         job.lap()
         try:
-            crew.checkpoint()
-            outcomes = _sample(job, [group[i] for i in left], options, crew, reread)
+            pool.checkpoint()
+            outcomes = _sample(job, [group[i] for i in left], options, pool, reread)
         except Stopped:
-            nothing = Outcome(options.method, crew.reason or "budget")
+            nothing = Outcome(options.method, pool.reason or "budget")
             outcomes = dict.fromkeys(range(len(left)), nothing)
         for place, outcome in outcomes.items():
             job.warn(outcome.warnings)
@@ -152,11 +152,11 @@ def estimate_cases(
     return [found[i] for i in range(len(group))]
 
 
-def estimate_case(job: Job[Any], case: Case, options: Options, crew: "Crew") -> Estimate:
-    return estimate_cases(job, [case], options, crew)[0]
+def estimate_case(job: Job[Any], case: Case, options: Options, pool: "WorkerPool") -> Estimate:
+    return estimate_cases(job, [case], options, pool)[0]
 
 
-def _interval(found: "summary.Interval") -> Interval:
+def _interval(found: "intervals.Interval") -> Interval:
     return Interval(found.estimate, (found.low, found.high))
 
 

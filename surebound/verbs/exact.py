@@ -16,7 +16,7 @@ from sysmodel.rules import clocks
 from sysmodel.rules.model import RuleModel
 
 if TYPE_CHECKING:
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
 
 _SURVEYED = 5_000
 _EXPORTS = (".txt", ".tex", ".py", ".c", ".f90")
@@ -83,10 +83,10 @@ def exact(
         raise ModelError(f"--export writes one function, but there are {len(groups)}", hint="Pick one with --top.")
     wanted = arguments.target(target, measure)
 
-    return job.run(groups, lambda _, group, crew: [against(wanted, e) for e in exact_cases(job, group, options, crew)])
+    return job.run(groups, lambda _, group, pool: [against(wanted, e) for e in exact_cases(job, group, options, pool)])
 
 
-def exact_cases(job: Job[Any], group: Sequence[Case], options: ExactOptions, crew: "Crew") -> list[Exact]:
+def exact_cases(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: "WorkerPool") -> list[Exact]:
     """Solve one model at all of its times at once."""
     from sysmodel.compile.workers import Stopped
 
@@ -95,21 +95,21 @@ def exact_cases(job: Job[Any], group: Sequence[Case], options: ExactOptions, cre
         if (coupled := group[0].coupled) and not options.truncate and not options.structural:
             from surebound.engines.decomposition import decomposed
 
-            return decomposed(job, coupled, group, options, crew)
+            return decomposed(job, coupled, group, options, pool)
         if isinstance(model := group[0].model, RuleModel):
-            return _by_chain(job, model, group, options, crew)
+            return _by_chain(job, model, group, options, pool)
         from surebound.engines import diagrams
 
         job.progress("solving", 0, 0)
-        return diagrams.solve(job, model, group, options, crew)
+        return diagrams.solve(job, model, group, options, pool)
     except Stopped:
-        if crew.reason == "interrupted":
+        if pool.reason == "interrupted":
             raise KeyboardInterrupt from None
         raise LimitError("the time ran out", Location(job.model), "Raise --max-seconds, or use estimate.") from None
 
 
 def _by_chain(
-    job: Job[Any], model: RuleModel, group: Sequence[Case], options: ExactOptions, crew: "Crew"
+    job: Job[Any], model: RuleModel, group: Sequence[Case], options: ExactOptions, pool: "WorkerPool"
 ) -> list[Exact]:
     from exact.markov import measures
 
@@ -128,15 +128,15 @@ def _by_chain(
 
         if options.truncate:
             raise ModelError(f"a truncated chain says nothing of {measure}")
-        program = job.survey(rewards.prepared(model, measure), max(times), crew, _SURVEYED, quietly=True).program
-        work = partial(rewards.solve, program, measure, times, crew.checkpoint, limit)
+        program = job.survey(rewards.prepared(model, measure), max(times), pool, _SURVEYED, quietly=True).program
+        work = partial(rewards.solve, program, measure, times, pool.checkpoint, limit)
     else:
-        program = job.survey(model, max(times), crew, _SURVEYED).program
+        program = job.survey(model, max(times), pool, _SURVEYED).program
         work = partial(
-            measures.solve, program, measure, times, crew.checkpoint, max_states=limit, truncate=options.truncate
+            measures.solve, program, measure, times, pool.checkpoint, max_states=limit, truncate=options.truncate
         )
     job.progress("solving", 0, 0)
-    values = crew.run(work)
+    values = pool.run(work)
     if any(value.unknown for value in values):
         message = "prune states or unexplored ones hold some probability; the true value lies in the interval"
         job.warn([notice("enclosure", message)])

@@ -16,7 +16,7 @@ from sysmodel.systems.networks.network import Net, Network
 
 if TYPE_CHECKING:
     from surebound.engines.graph_metrics import Measured
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
     from sysmodel.systems.system import System
 
 _ASSUMED_FAILURE = 1e-3
@@ -53,14 +53,14 @@ def network(
     if measure == measures.MTTF or not all(isinstance(getattr(case.source, "structure", None), Net) for case in listed):
         hint = "With repair, give --measure steady-unavailability or unavailability."
         raise ModelError("this needs one network of independent parts, at one moment", Location(source.name), hint)
-    return job.run(listed, lambda _, case, crew: [_Survey(job, case, crew, assumed).summary()])
+    return job.run(listed, lambda _, case, pool: [_Survey(job, case, pool, assumed).summary()])
 
 
 @dataclass
 class _Survey:
     job: Job[Any]
     case: Case
-    crew: "Crew"
+    pool: "WorkerPool"
     assumed: bool
 
     def __post_init__(self) -> None:
@@ -75,34 +75,34 @@ class _Survey:
 
         if self.assumed:
             return None
-        design, end = self.system.design, self.crew.deadline
+        design, end = self.system.design, self.pool.deadline
         (system,) = systems(replace(design, events=design.events | {self.system.top: network}))
-        self.crew.renew(min(_STAGE_SECONDS, self.crew.remaining))
+        self.pool.renew(min(_STAGE_SECONDS, self.pool.remaining))
         try:
-            found = bound_case(self.job.quiet(), replace(self.case, source=system), BoundOptions(1e-4), self.crew)  # type: ignore[arg-type]
+            found = bound_case(self.job.quiet(), replace(self.case, source=system), BoundOptions(1e-4), self.pool)  # type: ignore[arg-type]
         except LimitError:
             return None
         finally:
-            self.crew.resume(end)
+            self.pool.resume(end)
         return found.lower, found.upper
 
     def _measured(self, network: Network, lost: list[str]) -> "Measured":
         from surebound.engines.graph_metrics import measured
 
-        return measured(network, lost, self._interval(network), self.crew.checkpoint)
+        return measured(network, lost, self._interval(network), self.pool.checkpoint)
 
     def _weak_links(self) -> tuple[dict[str, float], list[CutSet]]:
         from exact.diagrams import systems
         from mc.static.flows import likeliest
 
-        system, crew, names = self.system, self.crew, list(self.system.components)
+        system, pool, names = self.system, self.pool, list(self.system.components)
         chances, shares = system.chances(self.case.moment), [0.0] * len(names)
-        found = crew.run(lambda: likeliest(self.net, chances.down[:, 0], crew.checkpoint))
+        found = pool.run(lambda: likeliest(self.net, chances.down[:, 0], pool.checkpoint))
         cuts = [found.cuts.members[a:b].tolist() for a, b in itertools.pairwise(found.cuts.starts)]
         try:
-            diagram = systems.diagram_of(system, max(_WORK // len(names), 16), crew)
+            diagram = systems.diagram_of(system, max(_WORK // len(names), 16), pool)
             shares = [
-                own.criticality for own in crew.run(lambda: systems.importance(diagram, chances, crew.checkpoint))
+                own.criticality for own in pool.run(lambda: systems.importance(diagram, chances, pool.checkpoint))
             ]
         except LimitError:
             self.job.warn([notice("approximate", f"importance comes from the {len(cuts):,} likeliest cuts alone")])
@@ -158,7 +158,7 @@ class _Survey:
             found, (importance, cuts) = self._measured(self.network, []), self._weak_links()
             faults = list(self._link_faults(found, importance)), list(self._node_faults(found))
         except Stopped:
-            if self.crew.reason == "interrupted":
+            if self.pool.reason == "interrupted":
                 raise KeyboardInterrupt from None
             raise LimitError("the time ran out", Location(self.case.name), "Raise --max-seconds.") from None
         about = self.case.measure, self.case.time, self.case.parameters, "network", self.job.seconds

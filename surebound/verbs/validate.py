@@ -16,7 +16,7 @@ from validation import verdict
 from validation.verdict import Claim
 
 if TYPE_CHECKING:
-    from sysmodel.compile.workers import Crew
+    from sysmodel.compile.workers import WorkerPool
 
 _ENGINES = 4
 
@@ -64,11 +64,11 @@ def validate(
             )
     job: Job[Validation] = Job("validate", name, workers, max_seconds, 2 * DEFAULT_SECONDS, progress)
 
-    def solve(index: int, item: tuple[Case, Claim | None], crew: "Crew") -> list[Validation]:
+    def solve(index: int, item: tuple[Case, Claim | None], pool: "WorkerPool") -> list[Validation]:
         own = replace(options, point=index)
         if item[0].observed:
-            return [validate_net(job, item[0], own, crew, item[1])]
-        return [Trial(job, item[0], own, crew, crew.remaining / _ENGINES).judge(item[1], repeats)]
+            return [validate_net(job, item[0], own, pool, item[1])]
+        return [Trial(job, item[0], own, pool, pool.remaining / _ENGINES).judge(item[1], repeats)]
 
     return job.run(listed, solve)
 

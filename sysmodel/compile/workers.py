@@ -36,8 +36,8 @@ def abandoned_threads() -> bool:
     return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
 
 
-class Crew:
-    """Once the deadline passes or Ctrl-C arrives, the crew stays stopped, and `reason` says why."""
+class WorkerPool:
+    """Once the deadline passes or Ctrl-C arrives, the pool stays stopped, and `reason` says why."""
 
     def __init__(self, workers: int, seconds: float = math.inf, on_compile: Callable[[], None] = lambda: None) -> None:
         self.workers, self._on_compile = workers, on_compile
@@ -127,9 +127,13 @@ class _Batch(Generic[_Task, _Result]):
     """Threads that take tasks in order, and stay only a few ahead of the reader so that memory is flat."""
 
     def __init__(
-        self, new_worker: Callable[[], Callable[[_Task], _Result]], tasks: Iterable[_Task], workers: int, crew: Crew
+        self,
+        new_worker: Callable[[], Callable[[_Task], _Result]],
+        tasks: Iterable[_Task],
+        workers: int,
+        pool: WorkerPool,
     ) -> None:
-        self._new_worker, self._tasks, self._crew = new_worker, iter(tasks), crew
+        self._new_worker, self._tasks, self._pool = new_worker, iter(tasks), pool
         self._changed = threading.Condition()
         self._done: dict[int, tuple[_Result] | BaseException] = {}
         self._given = self._taken = 0
@@ -141,7 +145,7 @@ class _Batch(Generic[_Task, _Result]):
     def _claim(self) -> tuple[int, _Task] | None:
         with self._changed:
             self._changed.wait_for(lambda: self._closed or self._given < self._taken + self._lead)
-            if not self._closed and self._crew.reason is None:
+            if not self._closed and self._pool.reason is None:
                 for task in self._tasks:
                     self._given += 1
                     return self._given - 1, task

@@ -1,4 +1,4 @@
-"""Changes a rule model so that another measure becomes the chance of reaching a stop; see `sysmodel.glances`."""
+"""Changes a rule model so that another measure becomes the chance of reaching a stop; see `sysmodel.rules.reachability`."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from sysmodel.compile.kernel import Floats
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.expressions import Expr
 from sysmodel.rules.model import DEAD_END, Assignment, RuleModel, Start, State, Stop
-from sysmodel.rules.reachability import CAUSES, MOVED, NOTED, glance, marked, reads, reward_glances, stopped
+from sysmodel.rules.reachability import CAUSES, MOVED, NOTED, marked, observation, reads, reward_observations, stopped
 
 FAILURE, HUB, TIME, DOWN_TIME, REWARD = "failure", "hub", "time", "down time", "reward"
 _FIRST_MODE = len(CAUSES) - 1
@@ -36,7 +36,7 @@ def seen_down(model: RuleModel) -> RuleModel:
     rules = (replace(rule, guard=ex.all_of([going, rule.guard])) for rule in model.rules)
     stops = (replace(stop, condition=ex.all_of([seen, stop.condition])) for stop in model.stops)
     last = Stop(seen, ex.const(len(model.causes) - 1))
-    return replace(extended, rules=(*rules, *glance(mark, stopped(model))), stops=(*stops, last))
+    return replace(extended, rules=(*rules, *observation(mark, stopped(model))), stops=(*stops, last))
 
 
 def cycle(model: RuleModel, hub: State, from_hub: bool, counted: str, mortal: bool) -> RuleModel:
@@ -63,7 +63,7 @@ def cycle(model: RuleModel, hub: State, from_hub: bool, counted: str, mortal: bo
     return replace(
         extended,
         starts=(Start((*hub, 0)),) if from_hub else extended.starts,
-        rules=(*rules, *(reward_glances(model, mark) if counted == REWARD else glance(mark, watched))),
+        rules=(*rules, *(reward_observations(model, mark) if counted == REWARD else observation(mark, watched))),
         stops=stops,
         causes=(DEAD_END, *CAUSES[1:_FIRST_MODE], *model.causes),
         statistics=(),

@@ -17,7 +17,7 @@ HookFunction = Callable[..., Any]
 # An immediate rule has its weight times this as its rate, so every engine can follow it, and no time is lost on it.
 INSTANT = 1e60
 VANISHING = 1e30  # a state that is left faster than this is left by an immediate rule
-SEEN = "is seen"  # the name of the rule that `glances` adds
+SEEN = "is seen"  # the name of the rule that `reachability` adds
 
 
 class Timing(IntEnum):

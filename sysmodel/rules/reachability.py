@@ -12,7 +12,7 @@ from sysmodel.rules.draft import WAIT
 from sysmodel.rules.expressions import Expr, Variable
 from sysmodel.rules.model import DEAD_END, SEEN, Assignment, Cause, Rule, RuleModel, Start, Stop, Timing
 
-GLANCE = 1e-60  # the rate of that exit
+OBSERVATION_RATE = 1e-60  # the rate of that exit
 CAUSES = (Cause("counted"), Cause("not counted"), Cause("pruned", pruned=True), DEAD_END)
 MOVED, NOTED = ex.const(1), ex.const(2)  # values of the mark
 
@@ -36,19 +36,24 @@ def stopped(model: RuleModel) -> Expr:
     return ex.any_of([*(stop.condition for stop in model.stops), dead_end])
 
 
-def glance(mark: Variable, where: Expr, weight: Expr = ex.ONE) -> tuple[Rule, Rule]:
+def observation(mark: Variable, where: Expr, weight: Expr = ex.ONE) -> tuple[Rule, Rule]:
     """The exit, and a rule that keeps any state from being a dead end."""
     return Rule(
-        SEEN, where, Timing.SLOW, ex.multiply(weight, ex.const(GLANCE)), (Assignment(mark, ex.ZERO, NOTED),)
+        SEEN, where, Timing.SLOW, ex.multiply(weight, ex.const(OBSERVATION_RATE)), (Assignment(mark, ex.ZERO, NOTED),)
     ), WAIT
 
 
-def reward_glances(model: RuleModel, mark: Variable, costs: bool = True) -> tuple[Rule, ...]:
+def reward_observations(model: RuleModel, mark: Variable, costs: bool = True) -> tuple[Rule, ...]:
     """For a model that `rewards.selected` gave. An immediate rule's cost is a rival to it, that all but never wins."""
     (reward,) = model.rewards
-    exit, wait = glance(mark, ex.TRUE, ex.add(reward.rate, reward.flow) if costs else reward.rate)
+    exit, wait = observation(mark, ex.TRUE, ex.add(reward.rate, reward.flow) if costs else reward.rate)
     rivals = (
-        replace(rule, rate=ex.multiply(rule.rate, ex.const(GLANCE), cost), assignments=exit.assignments, effect=None)
+        replace(
+            rule,
+            rate=ex.multiply(rule.rate, ex.const(OBSERVATION_RATE), cost),
+            assignments=exit.assignments,
+            effect=None,
+        )
         for rule in model.rules
         for _, cost in rule.costs * costs
     )
@@ -56,8 +61,8 @@ def reward_glances(model: RuleModel, mark: Variable, costs: bool = True) -> tupl
 
 
 def earning(model: RuleModel, costs: bool = True, mortal: bool = False) -> RuleModel:
-    """Stops in the first of CAUSES at the glance's rate times the reward's. It outlives failure, unless `mortal`."""
+    """Stops in the first of CAUSES at the observation's rate times the reward's. It outlives failure, unless `mortal`."""
     extended, mark = marked(model)
     stops = (Stop(reads(mark, NOTED), ex.const(0)), Stop(stopped(model) if mortal else ex.FALSE, ex.const(1)))
-    rules = (*model.rules, *reward_glances(model, mark, costs))
+    rules = (*model.rules, *reward_observations(model, mark, costs))
     return replace(extended, rules=rules, stops=stops, causes=CAUSES, statistics=())

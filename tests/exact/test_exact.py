@@ -5,8 +5,7 @@ import mpmath
 import numpy as np
 import pytest
 from helpers import EXAMPLES, cli, document, holds, read, unreliability
-from test_bounds import INTERMITTENT, MANY, MANY_FAILS
-from test_estimate import MARKOV
+from small_models import INTERMITTENT, MANY, MANY_FAILS, MARKOV
 
 import surebound
 from exact.markov import long_run, transient
@@ -97,8 +96,8 @@ TWO_FATES = """
 def test_iteration_agrees_with_elimination(write, monkeypatch, measure, text, method, rival):
     path = write("m.ast", text)
     direct = surebound.exact(path, measure=measure)
-    monkeypatch.setattr(longrun, "_MOST_OPERATIONS", -1)
-    monkeypatch.setattr(longrun, rival, lambda *_: itertools.repeat(None))
+    monkeypatch.setattr(long_run, "_MOST_OPERATIONS", -1)
+    monkeypatch.setattr(long_run, rival, lambda *_: itertools.repeat(None))
     iterated = surebound.exact(path, measure=measure)
     assert (direct.method, iterated.method) == ("elimination", method)
     assert abs(iterated.value - direct.value) <= iterated.error_bound <= 1e-8 * direct.value

@@ -4,7 +4,7 @@ import pytest
 from helpers import EXAMPLES, document, read, unreliability
 from scipy.integrate import quad
 from scipy.stats import gamma
-from test_estimate import MARKOV
+from small_models import INTERMITTENT, MANY, MANY_FAILS, MARKOV
 
 import surebound
 from mc.bounds import enumeration
@@ -12,12 +12,6 @@ from mc.bounds.poisson import new_clock
 from surebound import ModelError
 
 TRIAD = EXAMPLES / "triad.ast"
-INTERMITTENT = "1,2 = 1E-4; 2,3 = FAST 3000; 3,2 = FAST 2000; 2,4 = 1E-4;"
-MANY = """
-    N = 24; SPACE = (X: ARRAY[1..N] OF 0..1); START = (N OF 0); DEATHIF SUM(X) = 5;
-    FOR I IN [1..N] IF X[I] = 0 TRANTO X[I] = 1 BY 1E-4; ENDFOR;
-"""
-MANY_FAILS = sum(math.comb(24, k) * (-math.expm1(-1e-3)) ** k * math.exp(-1e-3 * (24 - k)) for k in range(5, 25))
 
 
 @pytest.mark.parametrize(
@@ -64,7 +58,7 @@ def test_a_wide_front_gives_one_answer_on_any_number_of_workers(write):
 
 
 def test_a_front_too_large_for_memory_is_finished_in_parts(write, monkeypatch):
-    monkeypatch.setattr(flood, "_FRONT_BYTES", 200_000)
+    monkeypatch.setattr(enumeration, "_FRONT_BYTES", 200_000)
     found = surebound.bounds(write("m.ast", MANY))
     assert found.lower <= MANY_FAILS <= found.upper <= 1.001 * found.lower
 

@@ -4,21 +4,12 @@ import mpmath
 import numpy as np
 import pytest
 from helpers import EXAMPLES, covers_enough, holds, read, stop_probabilities, unreliability
+from small_models import MARKOV
 
 import surebound
 from surebound import LimitError, ModelError
 
 TRIAD = EXAMPLES / "triad.ast"
-
-MARKOV = {
-    "long mission": "1,2 = 3; 2,3 = 2; 2,1 = 1; 3,4 = 2; 3,5 = .01; 5,6 = 1E-6; PRUNE = 0; TIME = 4;",
-    "plain fast rate": "1,2 = 3E-4; 2,3 = 2E-4; 2,4 = 3600; 4,5 = 2E-4; 5,6 = 1E-4; 5,7 = 1E7; 7,8 = 1E-4;",
-    "slow FAST": "1,2 = 1E-3; 2,3 = FAST .1; 2,4 = 1E-3; 3,5 = 1E-4;",
-    "barely fast": "1,2 = 1E-3; 2,3 = 11; 3,4 = 12; 4,5 = 1E-3; 2,5 = 1E-2;",
-    "many fair rates": "1,2 = 1E-3;" + "".join(f"2,{i} = 9; {i},20 = 1E-{i};" for i in range(3, 10)),
-    "repair": "1,2 = 2E-1; 2,1 = 50; 2,3 = 1E-3; 3,2 = 50; 3,4 = 1E-3; START = 1;",
-    "several starts": "INITIAL_PROBS(1: .9, 2: .0999999, 3: 1E-7); 1,2 = 1E-4; 2,3 = 1E-6;",
-}
 
 
 def close(result, value, errors=4):

@@ -5,23 +5,11 @@ import math
 import numpy as np
 import pytest
 from helpers import EXAMPLES, cli, covers_enough, holds
+from small_models import POOL, SPARED, TRIADS
 
 import surebound
 
 COOLING = EXAMPLES / "cooling.toml"
-POOL = """LAMBDA = 1E-4; MU = 2; TIME = 100; SPACE = (DOWN: 0..4); START = (0); DEATHIF DOWN >= 3;
-IF DOWN < 4 TRANTO DOWN = DOWN + 1 BY (4 - DOWN) * LAMBDA; IF DOWN > 0 TRANTO DOWN = DOWN - 1 BY MU;"""
-# The start is left for good once the spare is used.
-SPARED = """LAMBDA = 1E-3; MU = 0.5; USE = 1E-2; TIME = 100; SPACE = (DOWN: 0..3, SPARE: 0..1); START = (0, 1);
-DEATHIF DOWN > 1 + SPARE; IF SPARE = 1 TRANTO SPARE = 0 BY USE;
-IF DOWN < 3 TRANTO DOWN = DOWN + 1 BY (3 - DOWN) * LAMBDA; IF DOWN > 0 TRANTO DOWN = DOWN - 1 BY MU;"""
-TRIADS = """BASE = 2E-5; HIDDEN = 0.0; TIME = 10; SPACE = (F: ARRAY[1..30] OF 0..2, LOST: 0..3, H: 0..2);
-START = (30 OF 0, 0, 0); DEATHIF LOST = 3; DEATHIF H = 2; IF H = 0 TRANTO H = 1 BY HIDDEN;
-IF H = 1 TRANTO H = 2 BY 1E-3;
-FOR I IN [1..30]
-  IF F[I] = 0 TRANTO F[I] = 1 BY 3 * BASE * (1 + I / 10);
-  IF F[I] = 1 TRANTO F[I] = 2, LOST = LOST + 1 BY 2 * BASE * (1 + I / 10);
-ENDFOR;"""
 MEASURES = ["unreliability", "unavailability", "steady-unavailability", "mttf"]
 
 

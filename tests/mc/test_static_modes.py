@@ -21,7 +21,7 @@ from mc.static.mixture import mixture
 from mc.static.states import States
 from mc.static.trees import NO_TREES
 from mc.static.witnesses import NO_WITNESSES
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 
 
 def close(value, tolerance):
@@ -29,8 +29,8 @@ def close(value, tolerance):
 
 
 def outcome(model, time=1.0, **options):
-    crew = Crew(1, 60.0)
-    return estimator.estimate(read(model), [time], {}, Options(1, **options), crew, lambda *_: None)[0]
+    pool = WorkerPool(1, 60.0)
+    return estimator.estimate(read(model), [time], {}, Options(1, **options), pool, lambda *_: None)[0]
 
 
 def satellite():

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 from helpers import EXAMPLES, document, process
-from test_studies import blocks, numbers, started
-from test_tuning import POOL
+from running_studies import blocks, numbers, started
+from small_models import POOL
 
 import surebound
 

@@ -4,15 +4,12 @@ import math
 import resource
 import shutil
 import signal
-import sqlite3
-import subprocess
-import time
-from contextlib import closing
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, EXAMPLES, cli, document, holds, process
-from test_tuning import POOL, TRIADS
+from helpers import EXAMPLES, cli, document, holds, process
+from running_studies import blocks, numbers, started
+from small_models import POOL, TRIADS
 
 import surebound
 
@@ -29,26 +26,6 @@ def close(value, rel):
 def product():
     parts = {"a": {"probability": "A"}, "b": {"probability": "B"}}
     return surebound.system(parameters={"A": 1e-4, "B": 1e-4}, components=parts, gates={"top": {"and": ["a", "b"]}})
-
-
-def numbers(study):
-    return [(entry.estimate, entry.interval, entry.replications) for entry in study]
-
-
-def blocks(path):
-    try:
-        with closing(sqlite3.connect(f"file:{path}?mode=rw", uri=True)) as db:
-            return db.execute("SELECT count(*) FROM blocks").fetchone()[0]
-    except sqlite3.Error:
-        return 0
-
-
-def started(*arguments, until):
-    child = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while not until():
-        assert child.poll() is None
-        time.sleep(0.02)
-    return child
 
 
 @pytest.fixture(scope="module")

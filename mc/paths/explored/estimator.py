@@ -54,7 +54,7 @@ def estimate(
 
     Raises Uncovered where the graph cannot steer, unless told to go on `regardless`.
     """
-    options, crew, progress, model = subject.options, subject.crew, subject.progress, explorer.program.model
+    options, pool, progress, model = subject.options, subject.pool, subject.progress, explorer.program.model
     if goal.worth is not None and guide.inside + guide.beyond < _FAINTEST and _can_count(explorer, goal.worth):
         faint = Outcome(options.method, "no-failures", diagnostics={"underflow": True}, notices=[_UNDERFLOW])
         return dict.fromkeys(range(len(fractions)), faint)
@@ -64,18 +64,18 @@ def estimate(
     if not (regardless or (covered(guide) and guide.converged)):
         raise Uncovered
     programs = [subject.compile(goal.build(other)) for other in subject.nearby.values()]
-    crew.work, method = explorer.program, "guided" if options.method in ("auto", "projected") else options.method
-    sampler = crew.run(lambda: new_sampler(method, explorer, guide, goal, options))
+    pool.work, method = explorer.program, "guided" if options.method in ("auto", "projected") else options.method
+    sampler = pool.run(lambda: new_sampler(method, explorer, guide, goal, options))
     if goal.density and not (regardless or subject.nearby):
-        pilot = Run(sampler, options, stopping.TUNING, crew, progress)
+        pilot = Run(sampler, options, stopping.TUNING, pool, progress)
         if pilot.extend(stopping.FEWEST_PATHS // 4) and not 0 < pilot.tally.variation(columns.VALUE) < _SPREAD:
             raise Uncovered
-    crew.keep(subject.share)
-    served = stopping.within_reach(sampler.planning(fractions=np.array(fractions)), options, crew, progress)
+    pool.keep(subject.share)
+    served = stopping.within_reach(sampler.planning(fractions=np.array(fractions)), options, pool, progress)
     sampler = sampler.planning(fractions=np.array(fractions)[served])
     fewest = fewest_paths(guide, options, model.hooked) if method == "guided" and options.death_check == 1 else 0.0
     fewest = int(fewest) if fewest < math.inf else 0
-    run = stopping.sample(sampler, options, crew, progress, lambda tally: [_BEYOND] * (tally.count < fewest), fewest)
+    run = stopping.sample(sampler, options, pool, progress, lambda tally: [_BEYOND] * (tally.count < fewest), fewest)
     doubts = [_UNSETTLED] * (sampler.plan.returns and not guide.converged)
     doubts += [_BEYOND] * (goal.worth is not None and not covered(guide))
     notices = [_DEATH_LASTS] * (options.death_check > 1 and not (sampler.plan.follows and explorer.complete))

@@ -33,7 +33,7 @@ def reach(
     if explored is None:
         explorer = new_explorer(subject, goal.build(subject.model), goal.mission)
         subject.progress("exploring", 0, 0)
-        explored = explorer, subject.crew.run(lambda: explore(explorer, goal, subject.options, subject.crew.remaining))
+        explored = explorer, subject.pool.run(lambda: explore(explorer, goal, subject.options, subject.pool.remaining))
     if not subject.model.aged:
         return estimator.estimate(subject, goal, *explored, fractions, regardless)
     from mc.paths.explored.ageing import estimator as ageing

@@ -17,7 +17,7 @@ from sysmodel import measures
 from sysmodel.compile.machine import ALIVE
 from sysmodel.rules import cycles
 from sysmodel.rules.modes import failure_modes
-from sysmodel.rules.reachability import GLANCE, earning
+from sysmodel.rules.reachability import OBSERVATION_RATE, earning
 
 _SURVEYED = STAGES[1]
 _CLOSING = 0.3  # the share of the states that are on the frontier
@@ -36,12 +36,12 @@ class Explored:
         )
         subject.progress("exploring", 0, 0)
         if measure == measures.UNRELIABILITY:
-            self._guide = subject.crew.run(
-                lambda: explore(explorer, self._goal, subject.options, subject.crew.remaining, _SURVEYED)
+            self._guide = subject.pool.run(
+                lambda: explore(explorer, self._goal, subject.options, subject.pool.remaining, _SURVEYED)
             )
         else:
-            subject.crew.run(lambda: explorer.grow(_SURVEYED))
-        notices = subject.crew.run(lambda: survey(explorer))
+            subject.pool.run(lambda: explorer.grow(_SURVEYED))
+        notices = subject.pool.run(lambda: survey(explorer))
         subject.warn(found for found in notices if not (earns and found.code in ("cannot-fail", "unused-rule")))
 
     def asking(self, subject: Subject) -> "Explored":
@@ -69,11 +69,11 @@ class Explored:
         model, mission, fractions = subject.model, times[0], [time / times[0] for time in times]
         if model.aged and subject.nearby and not regardless:
             raise Uncovered
-        subject.crew.work = explorer.program
+        subject.pool.work = explorer.program
         if measure == measures.UNRELIABILITY:
             if not covered(self._guide) and self._guide.converged and subject.options.method == "auto":
-                self._guide = subject.crew.run(
-                    lambda: explore(explorer, self._goal, subject.options, subject.crew.remaining)
+                self._guide = subject.pool.run(
+                    lambda: explore(explorer, self._goal, subject.options, subject.pool.remaining)
                 )
             bounded = (
                 patient
@@ -83,7 +83,13 @@ class Explored:
             regardless = regardless or (bounded and not model.aged)
             return reach(subject, self._goal, fractions, regardless, (explorer, self._guide))
         if measure == measures.UNAVAILABILITY:
-            goal = Goal(mission, cycles.seen_down, np.full(len(model.causes), 1 / GLANCE), GLANCE * mission, True)
+            goal = Goal(
+                mission,
+                cycles.seen_down,
+                np.full(len(model.causes), 1 / OBSERVATION_RATE),
+                OBSERVATION_RATE * mission,
+                True,
+            )
             return reach(subject, goal, fractions, regardless)
         if measure == measures.MTTF:
             return {0: regenerative.mean_life(subject, explorer, cycles.TIME, regardless)}

@@ -22,7 +22,7 @@ NATURAL_SHARE = 0.2  # of the trips beyond the graph
 
 _HOOK_SHARE = 0.9
 _SURE = 1 - 1e-6  # so that every rule keeps some chance
-_FAINT = 1e-30  # of the total rate; a glance is fainter
+_FAINT = 1e-30  # of the total rate; an observation is fainter
 _ENDLESS = 1e100  # a mission this long sets no time
 
 

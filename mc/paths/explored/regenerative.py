@@ -27,15 +27,15 @@ from sysmodel.rules import cycles
 from sysmodel.rules.clocks import exponential
 from sysmodel.rules.cycles import DOWN_TIME, FAILURE, HUB, REWARD, TIME
 from sysmodel.rules.model import RuleModel
-from sysmodel.rules.reachability import GLANCE
+from sysmodel.rules.reachability import OBSERVATION_RATE
 
-_STILL = 1e25 * GLANCE  # a state that is left more slowly has no exit but the glance
-_ENDLESS = 1e-15 / GLANCE  # a cycle this long is one that only the glance ends
+_STILL = 1e25 * OBSERVATION_RATE  # a state that is left more slowly has no exit but the observation
+_ENDLESS = 1e-15 / OBSERVATION_RATE  # a cycle this long is one that only the observation ends
 
 
 def surveyed(subject: Subject, model: RuleModel, mission: float) -> Explorer:
     explorer = Explorer(subject.compile(exponential(model)), mission)
-    subject.crew.run(lambda: explorer.grow(STAGES[1]))
+    subject.pool.run(lambda: explorer.grow(STAGES[1]))
     return explorer
 
 
@@ -52,7 +52,7 @@ class _Cycles:
         self, subject: Subject, explorer: Explorer, hub: int, parts: int, mortal: bool, regardless: bool
     ) -> None:
         self._regardless = regardless
-        self._subject, self._mortal, self._left, self._end = subject, mortal, parts, subject.crew.deadline
+        self._subject, self._mortal, self._left, self._end = subject, mortal, parts, subject.pool.deadline
         self.hub = state_at(explorer.graph.table, hub)[: subject.model.width]
         totals = explorer.graph.total[: explorer.size]
         self._longest = 100 / totals[totals > _STILL].min(initial=1e30)
@@ -60,21 +60,21 @@ class _Cycles:
         self.outcomes: list[Outcome] = []
 
     def part(self, counted: str, from_hub: bool = True) -> Figure:
-        timed, crew = counted in (TIME, DOWN_TIME, REWARD), self._subject.crew
+        timed, pool = counted in (TIME, DOWN_TIME, REWARD), self._subject.pool
         build = partial(cycles.cycle, hub=self.hub, from_hub=from_hub, counted=counted, mortal=self._mortal)
-        goal = Goal(EVER, build, cycles.worths(self._subject.model), GLANCE * self._longest if timed else 1.0)
+        goal = Goal(EVER, build, cycles.worths(self._subject.model), OBSERVATION_RATE * self._longest if timed else 1.0)
         options = replace(self._options, point=self._options.point + (len(self.outcomes) << 32))
-        crew.resume(self._end)
+        pool.resume(self._end)
         subject = replace(self._subject, options=options, share=1 / (self._left - len(self.outcomes)))
         try:
             outcome = reach(subject, goal, regardless=self._regardless)[0]
         except Uncovered:
-            crew.resume(self._end)
+            pool.resume(self._end)
             raise
         if outcome.diagnostics.get("pruned"):
             raise ModelError("with prune states, this measure is not defined", Location(self._subject.model.name))
         self.outcomes.append(outcome)
-        return Figure.of(outcome, 1 / GLANCE if timed else 1.0)
+        return Figure.of(outcome, 1 / OBSERVATION_RATE if timed else 1.0)
 
 
 def _certain(value: float, notices: Sequence[Notice] = ()) -> Outcome:
@@ -90,7 +90,7 @@ def _endless(model: RuleModel, counted: str) -> Outcome:
 def mean_life(subject: Subject, explorer: Explorer, counted: str, regardless: bool) -> Outcome:
     """The time before the hub, plus the chance of reaching it times a cycle's length over its chance of failure."""
     model = subject.model
-    subject.crew.run(partial(widen, explorer))
+    subject.pool.run(partial(widen, explorer))
     if len(_trapped(explorer, explorer.graph.cause[: explorer.size] != ALIVE)):
         return _endless(model, counted)
     alive = np.flatnonzero(explorer.graph.cause[: len(model.starts)] == ALIVE)
@@ -118,7 +118,7 @@ def mean_life(subject: Subject, explorer: Explorer, counted: str, regardless: bo
 
 def steady(subject: Subject, explorer: Explorer, counted: str, regardless: bool) -> Outcome:
     """The time down in a cycle, or its reward, over the cycle's length."""
-    subject.crew.run(partial(widen, explorer))
+    subject.pool.run(partial(widen, explorer))
     graph, size = explorer.graph, explorer.size
     stuck = (graph.first[:size] < graph.last[:size]) & (graph.total[:size] < _STILL)
     if counted == DOWN_TIME and explorer.complete and not len(_trapped(explorer, stuck)):
@@ -138,7 +138,9 @@ def steady(subject: Subject, explorer: Explorer, counted: str, regardless: bool)
     down = cycles.part(counted)
     if cycles.outcomes[0].diagnostics.get("impossible"):
         return stopping.impossible("regenerative", [])
-    if (length := cycles.part(TIME)).low > 1 / math.sqrt(GLANCE):  # some cycles end in a trap beyond the survey
+    if (length := cycles.part(TIME)).low > 1 / math.sqrt(
+        OBSERVATION_RATE
+    ):  # some cycles end in a trap beyond the survey
         raise homeless
     most = 1.0 if counted == DOWN_TIME else math.inf
     outcome = quotient(down, length).outcome(cycles.outcomes, subject.options.rel_error, most)

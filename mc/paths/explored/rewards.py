@@ -1,4 +1,4 @@
-"""Estimates a reward, as the chance of a glance that is weighted by it."""
+"""Estimates a reward, as the chance of an observation that is weighted by it."""
 
 import contextlib
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from sysmodel.rules import cycles
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.cycles import REWARD
 from sysmodel.rules.interpreter import Interpreter, NegativeReward
-from sysmodel.rules.reachability import GLANCE, earning
+from sysmodel.rules.reachability import OBSERVATION_RATE, earning
 from sysmodel.rules.rewards import has_costs
 
 
@@ -43,9 +43,11 @@ def _directly(
             0: regenerative.steady(subject, regenerative.surveyed(subject, earning(model), mission), REWARD, regardless)
         }
     instant = measure == measures.REWARD
-    goal = Goal(mission, partial(earning, costs=not instant), cycles.worths(), GLANCE * scale * mission, instant)
+    goal = Goal(
+        mission, partial(earning, costs=not instant), cycles.worths(), OBSERVATION_RATE * scale * mission, instant
+    )
     outcomes = reach(subject, goal, [time / mission for time in times], regardless)
-    return {index: _mapped(outcome, 0.0, 1 / GLANCE) for index, outcome in outcomes.items()}
+    return {index: _mapped(outcome, 0.0, 1 / OBSERVATION_RATE) for index, outcome in outcomes.items()}
 
 
 def _by_shortfall(subject: Subject, measure: str, times: Sequence[float], full: float) -> dict[int, Outcome]:
@@ -65,19 +67,19 @@ def _judged(outcome: Outcome, wanted: float) -> Outcome:
 
 def estimate(subject: Subject, measure: str, times: Sequence[float], regardless: bool) -> dict[int, Outcome]:
     """The model is one that `rewards.selected` gave."""
-    model, crew, wanted = subject.model, subject.crew, subject.options.rel_error
+    model, pool, wanted = subject.model, subject.pool, subject.options.rel_error
     (reward,) = model.rewards
     full, found = float(Interpreter(model, model.starts[0].state).value(reward.rate, reward.where)), {}
     costless = measure == measures.REWARD or not has_costs(model)
     if full > 0 and costless and measure != measures.TO_FAILURE and not subject.nearby:
-        end = crew.deadline
-        crew.keep(0.7)
+        end = pool.deadline
+        pool.keep(0.7)
         with contextlib.suppress(NegativeReward, Uncovered):
             found = _by_shortfall(subject, measure, times, full)
-        crew.resume(end)
+        pool.resume(end)
         trusted = {i: own for i, own in found.items() if own.status in ("converged", "budget", "interrupted")}
         found = {i: _judged(own, wanted) for i, own in trusted.items()}
-        fixed = subject.options.replications is not None or crew.stopped
+        fixed = subject.options.replications is not None or pool.stopped
         found = {i: own for i, own in found.items() if own.status == "converged" or fixed}
     if 0 not in found:
         found = _directly(subject, measure, times, full or 1.0, regardless)

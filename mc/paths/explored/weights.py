@@ -13,7 +13,7 @@ from mc.paths.explored import crossing
 from mc.paths.explored.proposals import Proposal, Scratch
 from mc.paths.white import Step
 from mc.statistics import streams
-from mc.statistics.discrete import Odds
+from mc.statistics.discrete import Discrete
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline
 from sysmodel.limits import PATH_STEPS
 from sysmodel.rules.model import VANISHING
@@ -32,8 +32,8 @@ class Plan(NamedTuple):
     follows: bool  # whether a path follows `odds` while it is inside the graph
     returns: bool  # and whether one that has left looks for its way back in
     tilt: float
-    odds: Odds  # over each state's edges
-    start_odds: Odds
+    odds: Discrete  # over each state's edges
+    start_odds: Discrete
     start_chances: Floats  # (starts, 2): least and greatest
     floor: float  # a path whose weight falls below this plays Russian roulette
     period: int  # steps between death checks

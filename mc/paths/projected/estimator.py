@@ -69,13 +69,13 @@ class Estimator:
         self._probes: dict[Question, Probe] = {}
         self._corrections: dict[Question, list[Guide]] = {}
         self._guides: dict[Question, list[Guide]] = {}
-        subject.crew.work = prepared.program
-        self.projector = subject.crew.run(lambda: Projector(prepared, parts, mission, mortal, subject.crew))
+        subject.pool.work = prepared.program
+        self.projector = subject.pool.run(lambda: Projector(prepared, parts, mission, mortal, subject.pool))
 
     def _run(self, sampler: Sampler, stage: int, count: int) -> Run:
         subject = self.subject
-        subject.crew.work = self.prepared.program
-        run = Run(sampler, subject.options, stage, subject.crew, subject.progress)
+        subject.pool.work = self.prepared.program
+        run = Run(sampler, subject.options, stage, subject.pool, subject.progress)
         run.extend(count)
         return run
 
@@ -85,15 +85,15 @@ class Estimator:
     def probe(self, question: Question) -> Probe:
         """A few plain paths, cut short if they are long."""
         if question not in self._probes:
-            count, crew = len(self._plain()), self.subject.crew
+            count, pool = len(self._plain()), self.subject.pool
             timing = new_sampler("crude", self.prepared, [Guide(ANY_STOP)], question, np.array([0, question.horizon]))
             key = stream_key(self.subject.options.seed, self.subject.options.point, stopping.REACH)
-            crew.work = self.prepared.program
-            steps = crew.run(lambda: timing.planning(longest=_PROBE_STEPS).mean_steps((key, 0, _TIMED_PROBES)))
+            pool.work = self.prepared.program
+            steps = pool.run(lambda: timing.planning(longest=_PROBE_STEPS).mean_steps((key, 0, _TIMED_PROBES)))
             paths = int(np.clip(_PROBING / (steps + 1), _TIMED_PROBES, _PROBES))
             sampler = self._stratified(self._plain(), question, None).sampler.planning(longest=_PROBE_STEPS)
             tally = self._run(sampler, stopping.SEARCH, paths * count).tally
-            crew.checkpoint()
+            pool.checkpoint()
             hits = [tally.hits] if count == 1 else [tally.of_cause(i).hits for i in range(count)]
             self._probes[question] = Probe(np.array(hits) / paths, steps < _PROBE_STEPS / 2)
         return self._probes[question]
@@ -103,7 +103,7 @@ class Estimator:
             self.subject.progress("projecting", 0, 0)
             found, shares = self._plain(), self.probe(question).shares
             if shares.min() < _COMMON:
-                steered = self.subject.crew.run(lambda: self.projector.guides(question))
+                steered = self.subject.pool.run(lambda: self.projector.guides(question))
                 if not self._failures:
                     found = [
                         own if share < (_COMMON if own.faithful else _FAIRLY_COMMON) else plain
@@ -146,11 +146,11 @@ class Estimator:
 
     def _corrected(self, guides: list[Guide], question: Question) -> list[Guide]:
         """Take a census of the rough chains and solve them again, until their answers stop moving."""
-        subject, crew = self.subject, self.subject.crew
+        subject, pool = self.subject, self.subject.pool
         moving = [i for i, own in enumerate(guides) if own.candidate and not own.faithful]
-        key, reserve = stream_key(subject.options.seed, subject.options.point, stopping.CENSUS), crew.remaining / 2
+        key, reserve = stream_key(subject.options.seed, subject.options.point, stopping.CENSUS), pool.remaining / 2
         for done in range(_CENSUSES):
-            if not moving or crew.remaining < reserve:
+            if not moving or pool.remaining < reserve:
                 break
             subject.progress("tuning", done, _CENSUSES)
             sampler = self._stratified([guides[i] for i in moving], question, None).sampler.planning(
@@ -158,16 +158,16 @@ class Estimator:
             )
             if len(sampler.importance.keys) * sampler.projections.examples.shape[1] > _CENSUS_CELLS:
                 break
-            size, crew.work = _CENSUS_PATHS * min(len(moving), 8) // 2, self.prepared.program
-            parts = list(crew.each(sampler.census, [(key, (2 * done + i) << 32, size) for i in range(2)]))
-            crew.checkpoint()
+            size, pool.work = _CENSUS_PATHS * min(len(moving), 8) // 2, self.prepared.program
+            parts = list(pool.each(sampler.census, [(key, (2 * done + i) << 32, size) for i in range(2)]))
+            pool.checkpoint()
             whole, firsts = census.merged(parts), sampler.strata.roots - START
             chains = {
                 i: census.corrected(own.chain, whole, first)
                 for i, first in zip(moving, firsts, strict=True)
                 if (own := guides[i].candidate)
             }
-            old, guides = guides, crew.run(partial(self.projector.resolved, guides, chains, question))
+            old, guides = guides, pool.run(partial(self.projector.resolved, guides, chains, question))
             moving = [i for i in moving if not 1 / _STEADY < guides[i].worth / old[i].worth < _STEADY]
         return guides
 
@@ -177,7 +177,7 @@ class Estimator:
         if len(guides) > 1 and not all(own.faithful for own in guides):
             sampler = self._stratified(guides, question, None).sampler
             tally = self._run(sampler, stopping.TUNING, max(stopping.FEWEST_PATHS // 2, 32 * len(guides))).tally
-            self.subject.crew.checkpoint()
+            self.subject.pool.checkpoint()
             causes = [own.part.cause for own in guides] if self._failures else sampler.strata.causes
             found = [tally.of_cause(cause) for cause in causes]
             roots = np.array(
@@ -198,11 +198,11 @@ class Estimator:
 
     def _by_splitting(self, sampler: Sampler, sure: bool) -> Tally:
         """A second estimate, with no likelihood ratio but for steps that are too rare to happen at all."""
-        crew, end = self.subject.crew, self.subject.crew.deadline
-        crew.keep(_CHECKING)
+        pool, end = self.subject.pool, self.subject.pool.deadline
+        pool.keep(_CHECKING)
         count = stopping.FEWEST_PATHS // (4 if sure else 1)
         tally = self._run(sampler.planning(least_bias=_TOO_RARE_TO_SPLIT), stopping.CROSS_CHECK, count).tally
-        crew.resume(end)
+        pool.resume(end)
         return tally
 
     def _disagreement(self, tally: Tally, second: Tally | None, ways: Sequence[Mode], wanted: float) -> list[str]:
@@ -225,9 +225,9 @@ class Estimator:
             outcome = replace(outcome, answer=replace(outcome.answer, high=high))
         if not self._failures:
             return stopping.scaled(outcome, 1 / self._unit)
-        stopping = question.scored == ON_STOPPING and question.opens == 0
-        bounded = stopping and not (run.sampler.binomial or len(self.prepared.layout.clocks))
-        model = model if stopping else replace(model, statistics=())
+        first_passage = question.scored == ON_STOPPING and question.opens == 0
+        bounded = first_passage and not (run.sampler.binomial or len(self.prepared.layout.clocks))
+        model = model if first_passage else replace(model, statistics=())
         return detailed(outcome, model, tally, self._modes(tally, ceilings), confidence, bounded)
 
     def answer(
@@ -242,7 +242,7 @@ class Estimator:
 
         The subject gives the options of this run. It is held against splitting if it is to be `checked`.
         """
-        options, crew, crude = subject.options, subject.crew, subject.options.method == "crude"
+        options, pool, crude = subject.options, subject.pool, subject.options.method == "crude"
         guides = self._plain() if crude or question.horizon >= EVER else self.guides(question)
         if question not in self._corrections:
             self._corrections[question] = self._corrected([own for own in guides if not own.impossible], question)
@@ -250,18 +250,18 @@ class Estimator:
         if not guides:
             return dict.fromkeys(range(len(fractions)), stopping.impossible("projected", []))
         sampler, ceilings = self._tuned(guides, question)
-        sampler, crew.work = sampler.planning(haste=haste, crude=crude), self.prepared.program
-        crew.keep(subject.share)
+        sampler, pool.work = sampler.planning(haste=haste, crude=crude), self.prepared.program
+        pool.keep(subject.share)
         sure = all(own.faithful for own in guides)
         second = self._by_splitting(sampler, sure) if checked and sampler.name == "projected" else None
         wanted = np.array(fractions if question.scored == ON_STOPPING and not crude else fractions[:1])
-        served = stopping.within_reach(sampler.planning(fractions=wanted), options, crew, subject.progress)
+        served = stopping.within_reach(sampler.planning(fractions=wanted), options, pool, subject.progress)
 
         def audit(tally: Tally) -> list[str]:
             ways = [] if crude else self._modes(tally, ceilings, pruned=True)
             return modes.unaccounted(tally, ways, options.confidence, options.rel_error)
 
-        run = stopping.sample(sampler.planning(fractions=wanted[served]), options, crew, subject.progress, audit)
+        run = stopping.sample(sampler.planning(fractions=wanted[served]), options, pool, subject.progress, audit)
         doubts = self._disagreement(run.tally, second, self._modes(run.tally, ceilings), options.rel_error)
         outcomes = {
             i: self._outcome(run, own, ceilings, doubts, question) for i, own in zip(served, run.tallies, strict=True)

@@ -22,7 +22,7 @@ from mc.paths.projected.layout import COSTS, NONE, Part, Prepared
 from mc.paths.projected.projections import Level, levels
 from sysmodel.compile.kernel import Floats, working_time
 from sysmodel.compile.program import Program
-from sysmodel.compile.workers import Crew
+from sysmodel.compile.workers import WorkerPool
 
 # A part is scored when the model stops, at the horizon, or all the way to it.
 ON_STOPPING, AT_HORIZON, OVER_TIME = range(3)
@@ -85,11 +85,13 @@ class Guide:
 class Projector:
     """Explores each part's projections as they are needed, and keeps them."""
 
-    def __init__(self, prepared: Prepared, parts: Sequence[Part], mission: float, mortal: bool, crew: Crew) -> None:
-        self.prepared, self.parts, self._crew = prepared, parts, crew
+    def __init__(
+        self, prepared: Prepared, parts: Sequence[Part], mission: float, mortal: bool, pool: WorkerPool
+    ) -> None:
+        self.prepared, self.parts, self._pool = prepared, parts, pool
         self._mission, self._mortal, self._families = mission, mortal, Families(prepared)
         self._pending = [self._candidates(levels(prepared, self._families, part), part) for part in parts]
-        self._reserve = crew.remaining * _RESERVE
+        self._reserve = pool.remaining * _RESERVE
         self._found: list[list[Candidate]] = [[] for _ in parts]
 
     def _work(self, part: Part, level: Level, mortal: bool) -> int:
@@ -98,7 +100,7 @@ class Projector:
         if self.prepared.model.hooked:
             began = working_time()
             explore(self.prepared, part, level, self._mission, mortal, Effort(_FEWEST_NODES, 1, _TRIAL_WORK))
-            affordable = _EXPLORING * self._crew.remaining / len(self.parts) / max(working_time() - began, 1e-9)
+            affordable = _EXPLORING * self._pool.remaining / len(self.parts) / max(working_time() - began, 1e-9)
             work = min(work, _TRIAL_WORK * affordable)
         return int(work)
 
@@ -117,7 +119,7 @@ class Projector:
                 level.projection.quanta.tobytes(),
             )
             families = len(firsts) - (level.projection.colours == 0).any()
-            hurried = number > 0 and self._crew.remaining < self._reserve
+            hurried = number > 0 and self._pool.remaining < self._reserve
             if level.counted or not (partition in tried or families >= hopeless or hurried):
                 tried.add(partition)
                 if level.projection.gauge[0] != NONE and prepared.gauge is None:
@@ -127,7 +129,7 @@ class Projector:
                 chain = explore(
                     prepared, part, level, self._mission, mortal, Effort(size, samples, self._work(part, level, mortal))
                 )
-                self._crew.checkpoint()
+                self._pool.checkpoint()
                 yield Candidate(level, chain)
                 if chain.frontier.mean() > _OPEN_ENDED and (size == nodes or not chain.even):
                     hopeless = _FEWER * families
@@ -166,7 +168,7 @@ class Projector:
         net = backward.joined([candidate.network(1 / left[1]) for candidate in candidates])
         paces = self.prepared.paces(question.horizon - left[::-1])[::-1]
         depth = max(candidate.chain.depth for candidate in candidates)
-        values = backward.solve(net, np.vstack(finals), np.vstack(runnings), left, paces, depth, self._crew.checkpoint)
+        values = backward.solve(net, np.vstack(finals), np.vstack(runnings), left, paces, depth, self._pool.checkpoint)
         return np.split(values[::-1], np.cumsum([len(own) for own in finals])[:-1], axis=1)
 
     def _factorable(self, candidate: Candidate) -> bool:
@@ -222,5 +224,5 @@ class Projector:
         """How each part settles with each class of rules at its slowest rate, by its finest chain or its guide's."""
         found = [own.candidate for own in guides] if guides else self._finest()
         usable = [own for own in found if own and len(own.chain.keys) > FIRST_NODE and self._factorable(own)]
-        settle = partial(backward.mixing, mortal=self._mortal, checkpoint=self._crew.checkpoint)
+        settle = partial(backward.mixing, mortal=self._mortal, checkpoint=self._pool.checkpoint)
         return [settle(own.network(1e-300, slowest=True), own.chain) for own in usable]

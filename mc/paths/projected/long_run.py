@@ -49,7 +49,7 @@ def _settling_time(found: Sequence[Mixing], rel_error: float) -> float:
 class LongRun:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator, self._subject, self._streams = estimator, estimator.subject, 0
-        self._mixing = self._subject.crew.run(estimator.projector.mixing)
+        self._mixing = self._subject.pool.run(estimator.projector.mixing)
         renewal = max((hazards.length_biased_mean(delay) for delay in estimator.prepared.delays if delay), default=0.0)
         self._least = _RENEWALS * renewal
         self.warm_up = self._warm_up()
@@ -60,7 +60,7 @@ class LongRun:
     def _lengthened(self, question: Question) -> bool:
         """Take in the chains that will steer, which may not be the finest. Returns whether they prove the warm-up."""
         guides, projector = self._estimator.guides(question), self._estimator.projector
-        self._mixing = [*self._mixing, *self._subject.crew.run(lambda: projector.mixing(guides))]
+        self._mixing = [*self._mixing, *self._subject.pool.run(lambda: projector.mixing(guides))]
         self.warm_up = max(self.warm_up, self._warm_up())
         whole = all(own.faithful and (own.candidate is None or own.candidate.complete) for own in guides)
         return whole and not self._least
@@ -69,12 +69,12 @@ class LongRun:
         self, estimator: Estimator, question: Question, share: float = 1.0, haste: float = 0.0, **options: float
     ) -> Outcome:
         """One of the estimates that make up the answer, from a stream of its own and in a share of the time."""
-        crew, end = self._subject.crew, self._subject.crew.deadline
+        pool, end = self._subject.pool, self._subject.pool.deadline
         self._streams += 1
         subject = replace(self._subject.stream(self._streams), share=share).asking(target=None, **options)
         outcome = estimator.answer(subject, question, haste=haste, checked=share > _TESTING)[0]
         if share < 1:
-            crew.resume(end)
+            pool.resume(end)
         if outcome.diagnostics.get("pruned"):
             raise ModelError("with prune states, this measure is not defined", Location(subject.model.name))
         return outcome

@@ -69,7 +69,7 @@ class Projected:
         for side in (-1, 1):
             if (model := subject.varied(name, value * math.exp(side * step))) is None:
                 return None
-            subject.crew.renew(seconds / 2)
+            subject.pool.renew(seconds / 2)
             own = replace(subject, model=model, nearby={}).asking(
                 point=subject.options.point + (2 + side << 40), target=None
             )
@@ -84,16 +84,16 @@ class Projected:
         return Interval(slope, slope - half, slope + half)
 
     def estimate(self) -> dict[int, Outcome]:
-        subject, crew, end = self._subject, self._subject.crew, self._subject.crew.deadline
+        subject, pool, end = self._subject, self._subject.pool, self._subject.pool.deadline
         if subject.options.method == "crude" and subject.model.has_recoveries:
             subject.warn([_ASSUMED])
         names = [name for name in subject.nearby if name.upper() != "TIME"]
-        crew.keep(1 / (1 + len(names)))
+        pool.keep(1 / (1 + len(names)))
         outcomes = self._outcomes(subject)
         for done, name in enumerate(names):
-            crew.resume(end)
+            pool.resume(end)
             try:
-                found = self._elasticity(name, outcomes[0], crew.remaining / (len(names) - done))
+                found = self._elasticity(name, outcomes[0], pool.remaining / (len(names) - done))
             except Stopped:
                 found = None
             if found:

@@ -22,7 +22,7 @@ from sysmodel.compile.machine import ALIVE
 from sysmodel.compile.program import private
 from sysmodel.measures import EVER
 from sysmodel.rules.model import SEEN
-from sysmodel.rules.reachability import GLANCE
+from sysmodel.rules.reachability import OBSERVATION_RATE
 
 _TILTS, _TILT_RATIO = 18, 2.2
 _FRONTIER_SHARE = 0.1
@@ -55,35 +55,37 @@ class Sampler(OnGraph):
 
 
 @kernel
-def _step_back(graph: Graph, glance: int, pace: float, before: Floats, values: Floats, sweeps: int) -> None:
+def _step_back(graph: Graph, observation: int, pace: float, before: Floats, values: Floats, sweeps: int) -> None:
     """One implicit Euler step of length 1 / pace, by Gauss-Seidel from the values before it."""
     for sweep in range(sweeps):
         for i in range(len(values)):
             x = i if sweep & 1 else len(values) - 1 - i
             total = pace * before[x]
             for edge in range(graph.first[x], graph.last[x]):
-                total += graph.steps[edge, 0] * values[graph.target[edge]] if graph.rule[edge] != glance else 0.0
+                total += graph.steps[edge, 0] * values[graph.target[edge]] if graph.rule[edge] != observation else 0.0
             values[x] = total / (pace + graph.total[x])
 
 
-def _down_after(explorer: Explorer, glance: int, tilts: Floats) -> Floats:
+def _down_after(explorer: Explorer, observation: int, tilts: Floats) -> Floats:
     graph, edges = explorer.graph, explorer.graph.counts[EDGES]
-    glances = np.append(np.cumsum(np.append(0, graph.rule[:edges] == glance)), 0)
-    values = GLANCE * (glances[graph.last[: explorer.size]] - glances[graph.first[: explorer.size]]).astype(np.float64)
+    observations = np.append(np.cumsum(np.append(0, graph.rule[:edges] == observation)), 0)
+    values = OBSERVATION_RATE * (
+        observations[graph.last[: explorer.size]] - observations[graph.first[: explorer.size]]
+    ).astype(np.float64)
     sweeps, time, found = int(np.clip(_EDGE_VISITS / (_STEPS * len(tilts) * (edges + 1)), 2, 40)), 0.0, list[Floats]()
     for tilt in tilts[::-1]:
         for _ in range(_STEPS):
-            _step_back(graph, glance, _STEPS / (1 / tilt - time), values.copy(), values, sweeps)
+            _step_back(graph, observation, _STEPS / (1 / tilt - time), values.copy(), values, sweeps)
         time, found = 1 / tilt, [values.copy(), *found]
     return np.column_stack(found)
 
 
-def _worths(explorer: Explorer, guide: Guide, goal: Goal, glance: int, tilts: Floats) -> Floats:
+def _worths(explorer: Explorer, guide: Guide, goal: Goal, observation: int, tilts: Floats) -> Floats:
     causes, reach = explorer.graph.cause[: explorer.size], Reach(explorer.graph)
     stops = (causes != ALIVE) & (True if goal.worth is None else goal.worth[causes] > 0)
     unknown = guide.unknown * min(_FRONTIER_SHARE * guide.inside / guide.beyond, 1.0) if guide.beyond else 0.0
     if goal.density:
-        values = _down_after(explorer, glance, tilts)
+        values = _down_after(explorer, observation, tilts)
     else:
         values = np.column_stack([reach.solve(stops + unknown * explorer.frontier, tilt) for tilt in tilts])
     with np.errstate(divide="ignore"):
@@ -93,7 +95,7 @@ def _worths(explorer: Explorer, guide: Guide, goal: Goal, glance: int, tilts: Fl
 
 def estimate(subject: Subject, goal: Goal, explorer: Explorer, guide: Guide, regardless: bool) -> Outcome:
     """The graph is that of the stand-in. Raises Uncovered where it cannot steer, unless told to go on `regardless`."""
-    options, crew, model = subject.options, subject.crew, goal.build(subject.model)
+    options, pool, model = subject.options, subject.pool, goal.build(subject.model)
     if explorer.complete and (explorer.graph.cause[: explorer.size] == ALIVE).all():
         return stopping.impossible(options.method, [])
     if not (regardless or (covered(guide) and guide.converged)):
@@ -101,20 +103,20 @@ def estimate(subject: Subject, goal: Goal, explorer: Explorer, guide: Guide, reg
     rules = sorted(model.rules, key=lambda rule: rule.timing)
     tilts = 0.5 / goal.mission * _TILT_RATIO ** np.arange(1 if goal.mission >= EVER else _TILTS)
     chances = np.array([start.high for start in model.starts])
-    glance = [rule.name for rule in rules].index(SEEN) if goal.density else NONE
+    observation = [rule.name for rule in rules].index(SEEN) if goal.density else NONE
     plan = Plan(
         mission=goal.mission,
         laws=hazards.tabulate([rule.delay for rule in rules]),
         stand_ins=np.array([hazards.stand_in_rate(goal.mission, rule.delay) if rule.delay else 1.0 for rule in rules]),
         tilts=tilts,
-        logs=crew.run(lambda: _worths(explorer, guide, goal, glance, tilts)),
-        glance=glance,
+        logs=pool.run(lambda: _worths(explorer, guide, goal, observation, tilts)),
+        observation=observation,
         worth=np.ones(len(model.causes)) if goal.worth is None else goal.worth,
         start_odds=discrete.single(chances + chances.mean()),
         start_chances=chances,
     )
-    crew.keep(subject.share)
-    run = stopping.sample(Sampler("ageing", explorer.program, explorer.graph, plan), options, crew, subject.progress)
+    pool.keep(subject.share)
+    run = stopping.sample(Sampler("ageing", explorer.program, explorer.graph, plan), options, pool, subject.progress)
     outcome, ways = stopping.conclude(run, run.tally), modes_of(model, run.tally, goal)
     outcome.diagnostics["states_explored"] = explorer.size
     return detailed(outcome, replace(model, statistics=()), run.tally, ways, options.confidence, bounded=False)

@@ -8,7 +8,7 @@ from mc.paths.explored.ageing.steps import BOOSTED, DECLINED, NONE, TAILS, TRUST
 from mc.paths.explored.graph import FRONTIER, Graph
 from mc.paths.explored.weights import SURVIVED
 from mc.statistics import streams, tally
-from mc.statistics.discrete import Odds, pick
+from mc.statistics.discrete import Discrete, pick
 from mc.statistics.hazards import EXPONENTIAL, Laws, hazard
 from mc.statistics.tally import Rows
 from sysmodel.compile import machine as model
@@ -24,10 +24,10 @@ class Plan(NamedTuple):
     stand_ins: Floats  # each rule's rate in the stand-in, at speed 1
     tilts: Floats
     logs: Floats  # (states, tilts): the log of each state's chance of failure, discounted at each tilt; or with a
-    # `glance`, of the glance's expected rate after the time 1 / tilt
-    glance: int  # the rule whose rate is scored at the end of the mission, or NONE to score stops
+    # `observation`, of the observation's expected rate after the time 1 / tilt
+    observation: int  # the rule whose rate is scored at the end of the mission, or NONE to score stops
     worth: Floats
-    start_odds: Odds
+    start_odds: Discrete
     start_chances: Floats
 
 
@@ -43,10 +43,10 @@ def _worth(plan: Plan, x: int, left: float) -> float:
     """Chernoff's bound on the log chance of failing in the time left, or else the log chance of being down then."""
     least = math.inf
     for k in range(len(plan.tilts)):
-        if plan.glance != NONE and (plan.tilts[k] * left > 0.6 or k == len(plan.tilts) - 1):
+        if plan.observation != NONE and (plan.tilts[k] * left > 0.6 or k == len(plan.tilts) - 1):
             return float(plan.logs[x, k])
         bound = plan.logs[x, k] + plan.tilts[k] * left
-        if bound > least and plan.glance == NONE:
+        if bound > least and plan.observation == NONE:
             break
         least = bound
     return least
@@ -69,7 +69,7 @@ def _gather(machine: Machine, graph: Graph, plan: Plan, work: Work, x: int, left
     clocks, count, edge = work.clocks, 0, graph.first[max(x, 0)]
     for rule in range(machine.rules):
         if machine.rates[rule] > 0:
-            if rule != plan.glance:
+            if rule != plan.observation:
                 clocks.rules[count], clocks.speeds[count] = rule, machine.rates[rule] / plan.stand_ins[rule]
                 clocks.rates[count] = machine.rates[rule]
                 if plan.laws.kinds[rule] != EXPONENTIAL:
@@ -103,18 +103,18 @@ def _at_once(clocks: Clocks, count: int) -> Window:
 @inline
 def _in_time(machine: Machine, plan: Plan, work: Work, x: int, count: int, left: float) -> Window:
     clocks, here = work.clocks, _worth(plan, x, left) if x != NONE else 0.0
-    window = steps.open_window(plan.laws, clocks, count, left, here, plan.glance != NONE)
+    window = steps.open_window(plan.laws, clocks, count, left, here, plan.observation != NONE)
     for i in range(count if x != NONE else 0):
-        if clocks.hazards[i] > 0 and plan.glance != NONE:
+        if clocks.hazards[i] > 0 and plan.observation != NONE:
             clocks.worths[i] = clocks.later[i] = _mean_worth(plan, work.targets[i], left, window.length)
         elif clocks.hazards[i] > 0:
             clocks.later[i] = _worth(plan, work.targets[i], left - window.length / 2)
-    seen = machine.rates[plan.glance] if plan.glance != NONE else 0.0
+    seen = machine.rates[plan.observation] if plan.observation != NONE else 0.0
     onward = math.log(seen) if x != NONE else -math.inf
     if window.ending != NONE and x != NONE:
         onward = _worth(plan, work.targets[window.ending], left - window.length)
     return steps.settle(
-        plan.laws, clocks, count, window, onward, window.ending == NONE and seen == 0, plan.glance != NONE
+        plan.laws, clocks, count, window, onward, window.ending == NONE and seen == 0, plan.observation != NONE
     )
 
 
@@ -137,9 +137,9 @@ def _follow(machine: Machine, graph: Graph, plan: Plan, work: Work, weight: floa
         else:
             step = _in_time(machine, plan, work, x, count, plan.mission - time)
         weight, time = weight * step.weight, time + step.length
-        if step.ending == NONE and plan.glance != NONE and machine.rates[plan.glance] > 0:
-            model.fire(machine, state, plan.glance, successor)
-            return model.classify(machine, successor), weight * machine.rates[plan.glance]
+        if step.ending == NONE and plan.observation != NONE and machine.rates[plan.observation] > 0:
+            model.fire(machine, state, plan.observation, successor)
+            return model.classify(machine, successor), weight * machine.rates[plan.observation]
         if step.ending == NONE or not weight > 0:
             return SURVIVED, 0.0
         for i in range(count if step.length > 0 else 0):
