@@ -111,7 +111,7 @@ def exact_cases(job: Job[Any], group: Sequence[Case], options: ExactOptions, poo
 def _by_chain(
     job: Job[Any], model: RuleModel, group: Sequence[Case], options: ExactOptions, pool: "WorkerPool"
 ) -> list[Exact]:
-    from exact.markov import measures
+    from exact.markov import measures as markov
 
     measure, times = group[0].measure, [case.mission for case in group]
     if options.structural:
@@ -119,9 +119,9 @@ def _by_chain(
         raise ModelError(
             message, Location(model.name), "For independent components with repair, add --measure unavailability."
         )
-    if (refusal := measures.refusal(model, options.exponential)) is not None:
+    if (refusal := markov.refusal(model, options.exponential)) is not None:
         raise refusal
-    job.warn([measures.READ_AS_EXPONENTIAL] * model.has_recoveries + [clocks.ASSUMED] * model.aged)
+    job.warn([markov.READ_AS_EXPONENTIAL] * model.has_recoveries + [clocks.ASSUMED] * model.aged)
     model, limit = clocks.exponential(model), options.max_states
     if measure in measures.REWARDS:
         from exact.markov import rewards
@@ -133,7 +133,7 @@ def _by_chain(
     else:
         program = job.survey(model, max(times), pool, _SURVEYED).program
         work = partial(
-            measures.solve, program, measure, times, pool.checkpoint, max_states=limit, truncate=options.truncate
+            markov.solve, program, measure, times, pool.checkpoint, max_states=limit, truncate=options.truncate
         )
     job.progress("solving", 0, 0)
     values = pool.run(work)
