@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test quick lint smoke
 
 demo: $(VENV)/installed
 	$(BIN)/surebound estimate surebound/examples/space_cube.ast --seed 1
 
 test: $(VENV)/installed
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+quick: $(VENV)/installed
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+smoke: $(VENV)/installed
+	$(BIN)/python benchmarks/smoke.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

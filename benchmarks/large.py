@@ -22,7 +22,8 @@ from common import best_of, command, show
 from storm import storm_value
 
 import surebound
-from surebound.inputs.models import cases, source_of
+from surebound.inputs.cases import cases
+from surebound.inputs.models import source_of
 from sysmodel.writers.prism import write_prism
 
 PRECISION = 0.02

@@ -1,16 +1,16 @@
 """How likely is a fault-tolerant system to fail, when the answer is 1e-9 or 1e-25?
 
-The names in `__all__` are the whole public interface. They load on first use, so that importing
-the package costs nothing.
+The names in `__all__` are the whole public interface. They load on first use, so that importing the package costs
+nothing. To read the code, start with `verbs.estimate`.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from surebound.import_conflicts import refuse_shadows
+from surebound.import_conflicts import refuse_conflicts
 from surebound.version import __version__
 
-refuse_shadows()
+refuse_conflicts()
 
 if TYPE_CHECKING:
     from surebound.public import *  # noqa: F403

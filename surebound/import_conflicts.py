@@ -6,7 +6,7 @@ from pathlib import Path
 _PACKAGES = ("sysmodel", "mc", "exact", "validation")
 
 
-def refuse_shadows() -> None:
+def refuse_conflicts() -> None:
     home = Path(__file__).resolve().parent.parent
     for name in _PACKAGES:
         try:

@@ -1,4 +1,7 @@
-"""The command line. Nothing here loads Numba until a command runs."""
+"""The command line. Start with `commands`.
+
+`options` makes flags of the verbs' options, and `output` prints. Nothing here loads Numba until a command runs.
+"""
 
 import gc
 import os
@@ -12,8 +15,8 @@ def main() -> None:
     try:
         app(prog_name="surebound")
     except SystemExit as exit:
-        pool = sys.modules.get("sysmodel.compile.workers")
-        if pool is not None and pool.abandoned_threads():
+        workers = sys.modules.get("sysmodel.compile.workers")
+        if workers is not None and workers.abandoned_threads():
             # Python cannot shut down cleanly under a thread that is still in native code.
             sys.stdout.flush()
             sys.stderr.flush()

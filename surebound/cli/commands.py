@@ -10,6 +10,7 @@ import surebound
 from surebound.cli import options as o
 from surebound.cli import output
 from surebound.cli.output import DONE, LIMITED, MISSED
+from surebound.verbs.report import check_paths
 from sysmodel.errors import SureboundError
 
 Given = dict[str, Any]
@@ -44,8 +45,6 @@ def _call(command: str, options: Given, status: Status) -> None:
     page, plot = given.pop("report", None), given.pop("plot", None)
 
     def verb(progress: Any) -> Any:
-        from surebound.verbs.report import check_paths
-
         check_paths(page, plot)
         for name in given.keys() & o.FROM_TEXT.keys():
             given[name] = o.FROM_TEXT[name](given[name])
@@ -77,73 +76,49 @@ def _judged(entry: Any, _: Given) -> int:
     return {"agree": DONE, "disagree": MISSED}.get(entry.verdict, LIMITED)
 
 
-def _command(name: str, help: str, options: str, status: Status = lambda *_: DONE, **own: tuple[Any, Any]) -> None:
-    """`options` names entries of OPTIONS, and `own` replaces some. Every command also takes those for reading."""
+def _command(name: str, help: str, *own: Parameter, status: Status = lambda *_: DONE) -> None:
+    """A command has its `own` parameters, and a flag for each of its verb's options."""
 
     def run(**given: Any) -> None:
         _call(name, given, status)
 
-    listed = {key: own.get(key) or o.OPTIONS[key] for key in ("models", *options.split(), *o.READING, "as_json")}
-    parameters = [
-        Parameter(key, Parameter.KEYWORD_ONLY, annotation=kind, default=x) for key, (kind, x) in listed.items()
-    ]
-    run.__dict__["__signature__"], run.__annotations__ = (
-        Signature(parameters),
-        {p.name: p.annotation for p in parameters},
-    )
+    flags = (o.flag(key, option) for key, option in getattr(surebound, name).options.items() if option.typed)
+    last = [parameter for parameter in own if parameter in (o.REPORT, o.PLOT)]
+    parameters = [*(parameter for parameter in own if parameter not in last), *flags, *last, o.JSON]
+    vars(run)["__signature__"] = Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app.command(name, help=help)(run)
 
 
-_CASE = "time set measure"
-_BUDGET = "max_seconds workers"
-_SAMPLING = f"rel_error replications seed confidence method {_BUDGET}"
-_DESIGN = "vary points design samples engine solve_for"
-
-_command(
-    "estimate",
-    "Estimate by sampling, with an interval and SURE bounds.",
-    f"{_CASE} {_SAMPLING} bias death_check elasticities target warmup observe out scheduler report plot",
-    _sampled,
-)
-_command(
-    "bounds",
-    "Give guaranteed lower and upper bounds, with no sampling.",
-    f"{_CASE} width prune survives paths depth hierarchy max_nodes target {_BUDGET} scheduler",
-    _bounded,
-)
-_command(
-    "exact",
-    "Give the exact value, with a bound on its error.",
-    f"{_CASE} exponential truncate max_states max_nodes polynomial cut_sets importance export target {_BUDGET}",
-)
+_PAGES = (o.REPORT, o.PLOT)
+_command("estimate", "Estimate by sampling, with an interval and SURE bounds.", o.MODELS, *_PAGES, status=_sampled)
+_command("bounds", "Give guaranteed lower and upper bounds, with no sampling.", o.MODELS, status=_bounded)
+_command("exact", "Give the exact value, with a bound on its error.", o.MODELS)
 _command(
     "validate",
     "Hold the engines against each other, or against a claimed value.",
-    f"{_CASE} value repeat suite {_SAMPLING} report plot",
-    _judged,
-    models=(o.OptionalModels, None),
+    o.OPTIONAL_MODELS,
+    *_PAGES,
+    status=_judged,
 )
 _command(
     "sweep",
     "Solve at many points, into a study. The same command resumes it.",
-    f"out {_DESIGN} target {_CASE} {_SAMPLING} bias death_check warmup observe scheduler report plot",
-    _sampled,
-    out=(o.Study, o.REQUIRED),
+    o.MODELS,
+    o.STUDY,
+    *_PAGES,
+    status=_sampled,
 )
-_command("check", "Read a model, summarise it and warn. Solves nothing, and runs no hook.", "set")
-_command(
-    "network",
-    "Measure a network's structure, and find its weak links.",
-    f"{_CASE} {_BUDGET} report plot",
-)
-_command("convert", "Write a model in another format.", f"out {_CASE} exponential force", out=(o.Out, o.REQUIRED))
+_command("check", "Read a model, summarise it and warn. Solves nothing, and runs no hook.", o.MODELS)
+_command("network", "Measure a network's structure, and find its weak links.", o.MODELS, *_PAGES)
+_command("convert", "Write a model in another format.", o.MODELS, o.OUT)
 
 
 @app.command()
 def report(
     study: Annotated[str, typer.Argument(metavar="STUDY", show_default=False)],
     out: Annotated[str | None, typer.Option(metavar="FILE", help="The page; STUDY.html by default.")] = None,
-    plot: o.Plot = None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Write the main chart: .png, .svg or .pdf.")] = None,
     csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write a row for each point.")] = None,
 ) -> None:
     """Write a study, finished or not, as one HTML page."""

@@ -4,21 +4,19 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
+from surebound.inputs.options import Progress
+from surebound.results.entries import Results
 from sysmodel.errors import LimitError, SureboundError
-
-if TYPE_CHECKING:
-    from surebound.engines.job import Progress
-    from surebound.results.entries import Results
 
 DONE, MISSED, BAD_INPUT, LIMITED, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 @contextlib.contextmanager
-def _progress() -> Iterator["Progress"]:
+def _progress() -> Iterator[Progress]:
     """A bar on a terminal. Elsewhere, only the one line that explains a slow first run."""
     bar, task, announced = None, None, False
     if sys.stderr.isatty():
@@ -32,7 +30,7 @@ def _progress() -> Iterator["Progress"]:
         nonlocal announced
         if stage == "compiling" and not announced:
             announced = True
-            print("Compiling. This can take half a minute, and is kept for later runs.", file=sys.stderr)
+            print("Compiling. This can take a minute, and is kept for later runs.", file=sys.stderr)
         if bar is not None and task is not None:
             bar.update(task, description=stage, completed=done, total=total or None)
 
@@ -40,7 +38,7 @@ def _progress() -> Iterator["Progress"]:
         yield report
 
 
-def _print(results: "Results[Any] | None", as_json: bool) -> None:
+def _print(results: Results[Any] | None, as_json: bool) -> None:
     if results is None:
         return
     for warning in results.warnings:
@@ -57,7 +55,7 @@ def fail(error: SureboundError) -> typer.Exit:
     return typer.Exit(LIMITED if isinstance(error, LimitError) else BAD_INPUT)
 
 
-def _status(results: "Results[Any]", status: Callable[[Any], int]) -> int:
+def _status(results: Results[Any], status: Callable[[Any], int]) -> int:
     """A study is expected to meet its target at some points only, so there the target sets no status."""
     statuses, study = set(map(status, results)), vars(results)
     if solved := study.get("analysis", {}).get("solved"):
@@ -70,7 +68,7 @@ def _status(results: "Results[Any]", status: Callable[[Any], int]) -> int:
 
 
 def run(
-    verb: Callable[["Progress"], "Results[Any]"],
+    verb: Callable[[Progress], Results[Any]],
     as_json: bool,
     status: Callable[[Any], int],
     then: Callable[[Any], None],

@@ -23,9 +23,8 @@ _BLOCKS_A_TASK = 8
 
 
 def _version() -> str:
-    from surebound.version import __version__ as installed
-
-    return installed
+    """Pickled by name, so a worker runs its own."""
+    return __version__
 
 
 def _call(payload: bytes) -> Any:

@@ -1,38 +1,35 @@
-"""`exact` on a system with dependencies, by decomposition."""
+"""The engine that solves a system with dependencies exactly, from a small chain for each set of them."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from exact.decomposition import solver
-from exact.markov import measures
 from surebound.engines.job import Job
-from surebound.inputs.models import Case
+from surebound.engines.settings import ExactOptions
+from surebound.inputs.cases import Case
 from surebound.results.entries import Exact
 from sysmodel.compile.workers import WorkerPool
 from sysmodel.rules import clocks
-from sysmodel.systems.coupled import Coupled
-from sysmodel.systems.generate.models import set_model
-
-if TYPE_CHECKING:
-    from surebound.verbs.exact import ExactOptions
 
 
-def decomposed(
-    job: Job[Any], system: Coupled, group: Sequence[Case], options: "ExactOptions", pool: WorkerPool
-) -> list[Exact]:
-    split = system.split()
-    models = [set_model(system, *own) for own in split.sets]
-    for model in models:
-        if (refusal := measures.refusal(model, options.exponential)) is not None:
-            raise refusal
-        job.warn([clocks.ASSUMED] * model.aged)
+def solve(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: WorkerPool) -> list[Exact]:
+    models = group[0].set_models
+    if any(model.aged for model in models):
+        job.warn([clocks.ASSUMED])
     job.progress("solving", 0, 0)
-    times, limits = [case.moment for case in group], (options.max_states, options.max_nodes)
-    found = solver.solve(split, list(map(clocks.exponential, models)), times, *limits, pool)
-    entries = []
-    for case, value in zip(group, found.values.tolist(), strict=True):
-        error, about = value * found.error, (case.measure, case.time, case.parameters, "decomposition")
-        entries.append(
-            Exact(*about, job.seconds / len(group), value, error, (value - error, min(value + error, 1.0)), found.size)
+    times, markov = [case.moment for case in group], list(map(clocks.exponential, models))
+    found = solver.solve(group[0].split, markov, times, options.max_states, options.max_nodes, pool)
+    return [
+        Exact(
+            measure=case.measure,
+            time=case.time,
+            parameters=case.parameters,
+            method="decomposition",
+            seconds=job.seconds / len(group),
+            value=value,
+            error_bound=value * found.error,
+            interval=(value - value * found.error, min(value + value * found.error, 1.0)),
+            size=found.size,
         )
-    return entries
+        for case, value in zip(group, found.values.tolist(), strict=True)
+    ]

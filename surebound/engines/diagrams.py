@@ -1,10 +1,10 @@
-"""`exact` on a System: its diagram, and all that can be asked of one."""
+"""The engine that solves a system of independent components exactly, by a binary decision diagram."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +13,14 @@ from exact.diagrams.cut_sets import cut_sets
 from exact.diagrams.diagram import Diagram
 from exact.polynomials import expansions
 from surebound.engines.job import Job
-from surebound.inputs.models import Case
+from surebound.engines.settings import ExactOptions
+from surebound.files import write_file
+from surebound.inputs.cases import Case
 from surebound.results.entries import CutSet, CutSets, Exact, Importance
-from surebound.verbs.convert import write_file
 from sysmodel import measures
 from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, notice
 from sysmodel.systems.system import System
-
-if TYPE_CHECKING:
-    from surebound.verbs.exact import ExactOptions
 
 _SHOWN_CUTS = 10
 
@@ -48,7 +46,7 @@ def snapshots(
 class _Solver:
     job: Job[Any]
     system: System
-    options: "ExactOptions"
+    options: ExactOptions
     pool: WorkerPool
 
     def __post_init__(self) -> None:
@@ -60,7 +58,8 @@ class _Solver:
         system = self.system
         if group[0].measure == measures.MTTF:
             life, error = self.pool.run(lambda: systems.mean_life(system, self.diagram, self.pool.checkpoint))
-            self.job.warn([measures.NEVER_FAILS] * (life == math.inf))
+            if life == math.inf:
+                self.job.warn([measures.NEVER_FAILS])
             entries = [_entry(group[0], self.diagram, life, error, math.nan)]
         else:
             entries = self.pool.run(lambda: snapshots(system, self.diagram, group))
@@ -107,10 +106,9 @@ class _Solver:
         return found
 
 
-def solve(
-    job: Job[Any], system: System, group: Sequence[Case], options: "ExactOptions", pool: WorkerPool
-) -> list[Exact]:
-    solver = _Solver(job, system, options, pool)
+def solve(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: WorkerPool) -> list[Exact]:
+    job.progress("solving", 0, 0)
+    solver = _Solver(job, group[0].system, options, pool)
     entries = solver.values(group)
     if options.export:
         solver.export(options.export)

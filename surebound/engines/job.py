@@ -2,10 +2,11 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Generic, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from surebound.inputs import arguments
+from surebound.inputs.options import Progress
 from surebound.results.entries import E, Results
 from sysmodel.errors import LimitError, Notice
 from sysmodel.rules.model import RuleModel
@@ -15,14 +16,28 @@ if TYPE_CHECKING:
     from sysmodel.compile.program import Program
     from sysmodel.compile.workers import WorkerPool
 
-Progress = Callable[[str, int, int], None]
 _Item = TypeVar("_Item")
 
 DEFAULT_SECONDS = 60.0
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a verb. `partial` holds the results so far."""
+    """The KeyboardInterrupt that a verb raises when Ctrl-C stops it.
+
+    Attributes
+    ----------
+    partial
+        The results so far.
+
+    Examples
+    --------
+    >>> try:
+    ...     results = surebound.estimate("triad.ast", seed=1)
+    ... except surebound.Interrupted as stop:
+    ...     results = stop.partial
+    >>> len(results)
+    1
+    """
 
     def __init__(self, partial: object) -> None:
         super().__init__()
@@ -50,6 +65,11 @@ class Job(Generic[E]):
         self._entries: list[E] = []
         self._program: Program | None = None
         self._began = time.perf_counter()
+
+    @classmethod
+    def asked(cls, command: str, model: str, given: Mapping[str, Any], default_seconds: float = math.inf) -> Self:
+        """With the budget, workers and progress of a verb's options."""
+        return cls(command, model, given.get("workers"), given.get("max_seconds"), default_seconds, given["progress"])
 
     def warn(self, notices: Iterable[Notice]) -> None:
         self._notices.update(dict.fromkeys(notices))
@@ -86,7 +106,9 @@ class Job(Generic[E]):
 
         explorer = Explorer(self.program(model, pool), mission)
         pool.run(lambda: explorer.grow(states))
-        self.warn(pool.run(lambda: survey(explorer)) * (not quietly))
+        notices = pool.run(lambda: survey(explorer))
+        if not quietly:
+            self.warn(notices)
         return explorer
 
     def quiet(self) -> "Job[E]":

@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from exact.markov.exploration import build_chain
+from exact.markov.measures import READ_AS_EXPONENTIAL, refusal
 from sysmodel import limits
 from sysmodel.compile.program import Program
+from sysmodel.errors import ModelError, Notice
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.expressions import Kind
 from sysmodel.rules.model import RuleModel, Statistic
-from sysmodel.writers.listing import Listing
+from sysmodel.writers.listing import Listing, write_matrix, write_sure
+from sysmodel.writers.prism import write_prism_chain
 
 
-def listing(model: RuleModel, absorbing: bool) -> Listing:
+def _listing(model: RuleModel, absorbing: bool) -> Listing:
     """Each state is labelled with how it differs from the start. If `absorbing`, all failures are one state."""
     slots = (ex.state(variable, ex.const(i)) for variable, i in model.elements())
     shown = tuple(Statistic("", ex.convert(ex.count([x]) if x.kind is Kind.BOOL else x, Kind.REAL)) for x in slots)
@@ -42,3 +45,15 @@ def listing(model: RuleModel, absorbing: bool) -> Listing:
         [number for x, number in numbers.items() if chain.unknown[x]],
         model.time,
     )
+
+
+def chain_text(model: RuleModel, format: str, absorbing: bool, exponential: bool, notices: list[Notice]) -> str:
+    if (reason := refusal(model, exponential)) is not None:
+        hint = "Write .ast, or add --exponential."
+        raise ModelError("only a Markov model can be written as a chain", reason.where, hint)
+    if model.has_recoveries:
+        notices.append(READ_AS_EXPONENTIAL)
+    chain = _listing(model, absorbing or format == "sure")
+    if format == "prism":
+        return write_prism_chain(chain, model.name)
+    return write_sure(chain) if format == "sure" else write_matrix(chain)

@@ -3,32 +3,29 @@
 import math
 from dataclasses import replace
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mc.nets.estimator import estimate
 from mc.options import Options
+from mc.statistics.tally import z_score
+from surebound.engines import table
 from surebound.engines.comparison import estimated
 from surebound.engines.job import Job
-from surebound.inputs.models import Case
+from surebound.inputs.cases import Case
 from surebound.results.entries import Estimate, Validation
-from surebound.verbs.estimate import estimate_case
+from sysmodel.compile.workers import Stopped, WorkerPool
 from sysmodel.petri.observing import Observed
 from validation import verdict
-
-if TYPE_CHECKING:
-    from sysmodel.compile.workers import WorkerPool
+from validation.nets import compare
 
 _CHECKED_EVENTS, _CHECKED_RUNS = 4000, 2000
 _OFF_BEAT = 1 - math.pi / 1000  # so that no fixed time ends just as a run does
 
 
 def _against_simpy(
-    job: Job[Any], observed: Observed, whole: Estimate, options: Options, pool: "WorkerPool"
+    job: Job[Any], observed: Observed, whole: Estimate, options: Options, pool: WorkerPool
 ) -> list[verdict.Comparison]:
     """Over as much of the mission as SimPy can run many times."""
-    from mc.nets.estimator import estimate
-    from mc.statistics.tally import z_score
-    from validation.nets import compare
-
     events = whole.diagnostics.get("events", 0) / max(whole.replications, 1)
     end = _OFF_BEAT * (whole.time or 0) * _CHECKED_EVENTS / max(events, _CHECKED_EVENTS)
     ours = estimate(
@@ -42,19 +39,19 @@ def _against_simpy(
 
 
 def validate_net(
-    job: Job[Any], case: Case, options: Options, pool: "WorkerPool", value: verdict.Claim | None
+    job: Job[Any], case: Case, options: Options, pool: WorkerPool, value: verdict.Claim | None
 ) -> Validation:
-    from sysmodel.compile.workers import Stopped
-
     assert case.observed is not None
-    began, end, skipped = perf_counter(), pool.deadline, {}
+    began, end = perf_counter(), pool.deadline
+    skipped: dict[str, str] = {}
     pool.keep(0.5)
-    found = estimate_case(job, case, options, pool)
+    (found,) = table.solve(table.ESTIMATE, job, [case], options, pool)
     pool.resume(end)
     try:
         comparisons = _against_simpy(job, case.observed, found, options, pool)
     except Stopped:
-        comparisons, skipped = [], {"reference": "the time ran out"}
+        comparisons = []
+        skipped["reference"] = "the time ran out"
     comparisons += verdict.compare_all([claim for claim in (estimated(found), value) if claim])
     return Validation(
         case.measure,

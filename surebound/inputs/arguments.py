@@ -1,8 +1,9 @@
 """Checks the options that the verbs share. Each error names the option, the value and the rule."""
 
 import math
+import os
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -60,7 +61,10 @@ def target(value: Any, measure: str) -> float | None:
     return None if value is None else between("target", value, 0, math.inf if measure == MTTF else 1)
 
 
-def watching(measure: str, method: str, warmup: Any = None, observe: Any = None) -> Watch:
+def observation(given: Mapping[str, Any]) -> Watch:
+    """What to measure of a timed net."""
+    measure, method = given["measure"], given["method"]
+    warmup, observe = given.get("warmup"), given.get("observe")
     if measure != PERFORMANCE and (warmup is not None or observe is not None):
         raise ModelError("--warmup and --observe go with --measure performance")
     if measure == PERFORMANCE and method not in STATIC_METHODS:
@@ -78,20 +82,20 @@ def seed(value: Any) -> int:
 
 
 def workers(value: Any) -> int:
-    from sysmodel.compile.workers import all_cores
+    if value is not None:
+        return whole("workers", value, 1, _MOST_WORKERS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
-    return all_cores() if value is None else whole("workers", value, 1, _MOST_WORKERS)
 
-
-def sampling(
-    drawn: Any, method: Any, rel_error: Any, replications: Any, confidence: Any, bias: Any = 0.5, death_check: Any = 1
-) -> Options:
+def sampling(given: Mapping[str, Any]) -> Options:
+    """`validate` has no bias and no death check."""
+    replications = given["replications"]
     return Options(
-        seed=seed(drawn),
-        method=one_of("method", method, METHODS),
-        rel_error=between("rel_error", rel_error, 1e-9, 1),
+        seed=seed(given["seed"]),
+        method=one_of("method", given["method"], METHODS),
+        rel_error=between("rel_error", given["rel_error"], 1e-9, 1),
         replications=None if replications is None else whole("replications", replications, 1),
-        confidence=between("confidence", confidence, 0, 1),
-        bias=between("bias", bias, 0, 1),
-        death_check=whole("death_check", death_check, 1, _LONGEST_DEATH_CHECK),
+        confidence=between("confidence", given["confidence"], 0, 1),
+        bias=between("bias", given.get("bias", Options.bias), 0, 1),
+        death_check=whole("death_check", given.get("death_check", Options.death_check), 1, _LONGEST_DEATH_CHECK),
     )

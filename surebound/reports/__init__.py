@@ -1,1 +1,4 @@
-"""Results as a page and as charts."""
+"""Results as a page and as charts. Start with `page`.
+
+`charts` plots curves, ranges and studies, and `drawing` draws a network.
+"""

@@ -11,18 +11,13 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from surebound.reports.labels import label_text
 from surebound.results.entries import Missing, NetworkSummary, Results, Validation, ends_of
 
 _BLUE, _RED = "#2563a8", "#c0392b"
 _MOST_CURVES, _MOST_BARS = 8, 15
 
 Row = tuple[Mapping[str, Any], tuple[float, float, float]]
-
-
-def label_text(name: object) -> str:
-    """Matplotlib would read what lies between dollar signs as mathematics."""
-    text = f"{name:.4g}" if isinstance(name, float) else "".join(filter(str.isprintable, str(name)))
-    return (text if len(text) < 40 else text[:38] + "...").replace("$", r"\$")
 
 
 def _axes(height: float = 4.0) -> tuple[Figure, Any]:

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
-from surebound.reports.charts import label_text
+from surebound.reports.labels import label_text
 from surebound.results.entries import NetworkSummary
 from sysmodel.systems.networks.network import Network
 

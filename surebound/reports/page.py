@@ -26,7 +26,7 @@ def _answer(results: Results[Any], solved: Sequence[Any]) -> str:
     if not solved:
         return "No answer yet"
     if isinstance(solved[0], NetworkSummary):
-        return text.describe(solved[0]).partition("\n")[0]
+        return str(solved[0]).partition("\n")[0]
     if len(results) == 1:
         value, low, high = ends_of(solved[0])
         return f"{text.heading(solved[0])}: {point(value, low, high)} ({span(low, high)})"

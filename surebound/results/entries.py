@@ -1,19 +1,17 @@
 """What the verbs return. The fields of each entry are the keys of the JSON document."""
 
 import dataclasses
-import html
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from surebound.results.readable import Readable, plain
 from surebound.version import __version__
 from sysmodel.errors import Notice
 from sysmodel.measures import MTTF
 
 if TYPE_CHECKING:
-    import pandas
-
     from validation.coverage import Coverage
     from validation.plain import PlainCheck
     from validation.verdict import Comparison
@@ -21,59 +19,22 @@ if TYPE_CHECKING:
 SCHEMA = 1
 
 
-def plain(value: Any) -> Any:
-    """A value as strict JSON can hold it. What is infinite or undefined becomes None."""
-    if dataclasses.is_dataclass(value):
-        return {
-            field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value) if not field.metadata
-        }
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _columns(prefix: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield from _columns(f"{prefix}.{key}" if prefix else key, item)
-    elif prefix.endswith("interval") and value is not None:
-        yield from zip((f"{prefix}.low", f"{prefix}.high"), value, strict=True)
-    else:
-        yield prefix, value
-
-
-class Readable:
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = plain(self)
-        return found
-
-    def _rows(self) -> list[dict[str, Any]]:
-        return [self.to_dict()]
-
-    def flat_rows(self) -> list[dict[str, Any]]:
-        """One row for each entry. Nested keys are joined with dots."""
-        return [dict(_columns("", row)) for row in self._rows()]
-
-    def to_frame(self) -> "pandas.DataFrame":
-        import pandas
-
-        return pandas.DataFrame(self.flat_rows())
-
-    def __str__(self) -> str:
-        from surebound.results.text import describe
-
-        return describe(self)
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
-
-
 @dataclass(frozen=True)
 class Interval:
+    """A sampled figure beside the main one, such as a failure mode's part or an elasticity.
+
+    Attributes
+    ----------
+    estimate, interval
+        The figure, and its confidence interval.
+
+    Examples
+    --------
+    >>> mode = surebound.estimate("triad.ast", seed=1).modes["FAULTY >= GOOD"]
+    >>> mode.interval[0] < mode.estimate < mode.interval[1]
+    True
+    """
+
     estimate: float
     interval: tuple[float, float]
 
@@ -104,7 +65,28 @@ class Entry(Readable):
 
 @dataclass(frozen=True)
 class Estimate(Entry):
-    """`estimate` is NaN where there is none. `modes` has each failure mode's part of it."""
+    """What `estimate` finds for one measure, time and set of parameters.
+
+    Attributes
+    ----------
+    estimate, interval, confidence
+        The answer, which is NaN where there is none, and the range that holds the truth with that confidence.
+    status
+        converged, budget, no-failures, unreliable or interrupted. Trust the interval for the first two only.
+    rel_error, replications, seed
+        The sampling error, the number of paths, and what repeats the run.
+    lower_bound, upper_bound
+        Estimates of SURE's bounds, or None where they do not apply.
+    modes, causes
+        Each failure mode's part of the answer, and each death condition's or cut set's share.
+    statistics, elasticities, diagnostics, target
+        Means given failure, sensitivities, the state of the weights, and whether the target is met.
+
+    Examples
+    --------
+    >>> surebound.estimate("triad.ast", seed=1, target=1e-9)[0].target.answer
+    'yes'
+    """
 
     estimate: float
     interval: tuple[float, float]
@@ -155,6 +137,25 @@ class Approximation:
 
 @dataclass(frozen=True)
 class Bounds(Entry):
+    """What `bounds` finds.
+
+    Attributes
+    ----------
+    lower, upper
+        Guaranteed bounds. The upper includes the `pruned` probability, which was cut off at the level `prune`.
+    status
+        complete, budget or interrupted.
+    causes, sequences, survives
+        Bounds for each death condition, the likeliest ways to fail, and the answer to `survives`.
+    target, approximations
+        Whether the target is met, and a network's hierarchical approximations.
+
+    Examples
+    --------
+    >>> surebound.bounds("triad.ast")[0].status
+    'complete'
+    """
+
     lower: float
     upper: float
     pruned: float
@@ -192,7 +193,23 @@ class Importance:
 
 @dataclass(frozen=True)
 class Exact(Entry):
-    """`error_bound` is absolute. `size` counts a chain's states or a diagram's nodes. The rest is for systems."""
+    """What `exact` finds.
+
+    Attributes
+    ----------
+    value, error_bound, interval
+        The answer, a bound on its absolute error, and the range that holds the truth.
+    size
+        A chain's states or a diagram's nodes.
+    frequency, mtbf, polynomial, importance, cut_sets
+        For independent components, where they apply or were asked for; else None.
+
+    Examples
+    --------
+    >>> result = surebound.exact("triad.ast")[0]
+    >>> result.error_bound < 1e-9 * result.value
+    True
+    """
 
     value: float
     error_bound: float
@@ -212,7 +229,22 @@ class Exact(Entry):
 
 @dataclass(frozen=True)
 class Validation(Entry):
-    """`skipped` says why an engine took no part."""
+    """What `validate` finds.
+
+    Attributes
+    ----------
+    verdict, false_alarm
+        agree, disagree or inconclusive; and the most that the chance of a wrong disagree can be.
+    value, estimate, bounds, exact, reference, coverage
+        What was claimed, what each engine gave, and the checks by plain simulation and by many seeds.
+    comparisons, skipped
+        The verdict on each pair, and why an engine took no part.
+
+    Examples
+    --------
+    >>> surebound.validate("triad.ast", value=2e-10, seed=1)[0].verdict
+    'disagree'
+    """
 
     verdict: str
     false_alarm: float
@@ -228,7 +260,22 @@ class Validation(Entry):
 
 @dataclass(frozen=True)
 class Summary(Entry):
-    """What `check` finds. `states` is None where exploring would have run the model's hooks, or is not possible."""
+    """What `check` finds in a rule model, a net, or a system with dependencies.
+
+    Attributes
+    ----------
+    variables, rules, deaths, prunes, statistics, hooks, constants, rewards
+        What the model holds.
+    markov
+        Whether every time is exponential.
+    states, complete
+        How many states were explored, or None if that would have run hooks; and whether that is all.
+
+    Examples
+    --------
+    >>> surebound.check("triad.ast")[0].markov
+    True
+    """
 
     variables: int
     rules: dict[str, int]
@@ -247,7 +294,22 @@ class Summary(Entry):
 
 @dataclass(frozen=True)
 class SystemSummary(Entry):
-    """What `check` finds in a system. `laws` counts the components that have each."""
+    """What `check` finds in a system of independent components.
+
+    Attributes
+    ----------
+    top, components, gates, constants
+        The event that was checked, and what it depends on.
+    laws
+        How many components have each law.
+    coherent
+        Whether a further failure can never mend the system.
+
+    Examples
+    --------
+    >>> surebound.check("cooling.toml")[0].coherent
+    True
+    """
 
     top: str
     components: int
@@ -277,7 +339,22 @@ class Shape:
 
 @dataclass(frozen=True)
 class NetworkSummary(Entry):
-    """`link_faults` and `node_faults` each lose one more part of a least cut, until only one more would be needed."""
+    """What `network` finds.
+
+    Attributes
+    ----------
+    problem, intact
+        Which nodes must stay connected, and the structural measures with nothing lost.
+    link_faults, node_faults
+        The same as each further part of a least cut is lost, until only one more would be needed.
+    importance, cuts
+        Each link's criticality, and the likeliest cuts.
+
+    Examples
+    --------
+    >>> surebound.network("ring:6", link_failure=1e-3)[0].problem
+    'all-terminal'
+    """
 
     problem: str
     intact: Shape
@@ -290,14 +367,37 @@ class NetworkSummary(Entry):
 
 @dataclass(frozen=True)
 class Converted(Entry):
-    """`method` is the format written."""
+    """What `convert` wrote.
+
+    Attributes
+    ----------
+    path, method
+        The file, and its format.
+
+    Examples
+    --------
+    >>> surebound.convert("triad.ast", "triad.prism", force=True)[0].method
+    'prism'
+    """
 
     path: str
 
 
 @dataclass(frozen=True)
 class Missing(Entry):
-    """A point of a study that has no answer. `status` is waiting or failed."""
+    """A point of a study that has no answer.
+
+    Attributes
+    ----------
+    status, error
+        waiting or failed, and why it failed.
+
+    Examples
+    --------
+    >>> study = surebound.sweep("triad.ast", vary={"LAMBDA": [1e-4, -1]}, engine="exact", out="signs.study")
+    >>> study[1].status
+    'failed'
+    """
 
     status: str
     error: str | None
@@ -324,7 +424,23 @@ E = TypeVar("E", bound=Entry)
 
 @dataclass(frozen=True)
 class Results(Readable, Generic[E]):
-    """One entry for each time and sweep point. With only one, its fields can be read from here too."""
+    """What a verb returns: a sequence with an entry for each time and sweep point.
+
+    Attributes
+    ----------
+    command, model
+        The verb, and the model's name.
+    warnings
+        A `Notice` for each.
+    results
+        The entries. With only one, its fields can be read from here too.
+
+    Examples
+    --------
+    >>> results = surebound.exact("triad.ast", time=[1, 10])
+    >>> results.to_frame()["time"].tolist()
+    [1.0, 10.0]
+    """
 
     command: str
     model: str

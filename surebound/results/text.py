@@ -22,6 +22,7 @@ from surebound.results.entries import (
 )
 from surebound.results.figures import figure, known_digits, percent, point, span, table
 from surebound.results.findings import findings
+from surebound.results.readable import describe
 from sysmodel.delays import KINDS
 from sysmodel.measures import MTTF, PERFORMANCE
 
@@ -59,18 +60,14 @@ def heading(entry: Entry) -> str:
 def shares(label: str, rows: Sequence[Sequence[str]], most: int = 6) -> list[tuple[str, str]]:
     """Rows for a ranked list, under one label."""
     lines = table(rows[:most], "")
-    lines += [f"and {len(rows) - most:,} more"] * (len(rows) > most)
+    if len(rows) > most:
+        lines.append(f"and {len(rows) - most:,} more")
     return [("" if i else label, line) for i, line in enumerate(lines)]
 
 
 def _target(entry: Entry) -> dict[str, str]:
     target = getattr(entry, "target", None)
     return {f"meets {target.value:g}": target.answer} if target else {}
-
-
-@functools.singledispatch
-def describe(item: Any) -> str:
-    return repr(item)
 
 
 @functools.singledispatch
@@ -108,8 +105,10 @@ def _(results: Results) -> str:  # type: ignore[type-arg]
     seed = f" (seed {results[0].seed})" if hasattr(results[0], "seed") else ""
     shown = results.results[: _MOST_POINTS if "analysis" in vars(results) else None]
     lines = [f"{results[0].measure} of {results.model}{seed}", *table(lines_of(shown))]
-    lines += [f"  and {len(results) - len(shown):,} more; see report, or --json"] * (len(results) > len(shown))
-    lines += ["the study is not finished; the same command resumes it"] * (not vars(results).get("complete", True))
+    if len(results) > len(shown):
+        lines.append(f"  and {len(results) - len(shown):,} more; see report, or --json")
+    if not vars(results).get("complete", True):
+        lines.append("the study is not finished; the same command resumes it")
     return "\n".join([*lines, *findings(vars(results).get("analysis", {}))])
 
 

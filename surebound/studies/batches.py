@@ -1,4 +1,4 @@
-"""Solves a chain: a few points, one after another. It runs anywhere."""
+"""Solves a batch: a few points, one after another. It runs anywhere."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from mc.options import Options
 from mc.statistics.stopping import Dispatch, in_threads
+from surebound.engines import table
 from surebound.engines.job import Job
-from surebound.inputs.models import Case
+from surebound.engines.settings import BoundOptions, ExactOptions
+from surebound.inputs.cases import Case
 from surebound.studies.records import Solved
-from surebound.verbs.bounds import BoundOptions, bound_case
-from surebound.verbs.estimate import estimate_cases
-from surebound.verbs.exact import ExactOptions, exact_cases
 from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, Notice, SureboundError
 
@@ -27,35 +26,27 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Chain:
+class Batch:
     engine: str
     options: Options
     seconds: float  # for each point
     points: list[tuple[int, Case]]
-    bounding: BoundOptions
-
-
-def _solved(chain: Chain, job: Job[Any], case: Case, pool: WorkerPool) -> Solved:
-    if chain.engine == "estimate":
-        return estimate_cases(job, [case], chain.options, pool)[0]
-    if chain.engine == "bounds":
-        return bound_case(job, case, chain.bounding, pool)
-    return exact_cases(job, [case], ExactOptions(), pool)[0]
 
 
 def solve(
-    chain: Chain,
+    batch: Batch,
     workers: int,
     dispatch: Callable[[int], Dispatch] = lambda _: in_threads,
     compiling: Callable[[], None] = lambda: None,
 ) -> Iterator[Answer]:
     """Raises KeyboardInterrupt after giving the answer that Ctrl-C cut short."""
-    for number, case in chain.points:
-        job: Job[Any] = Job(chain.engine, case.name, workers)
-        pool = WorkerPool(workers, chain.seconds, compiling)
+    options = {table.BOUNDS: BoundOptions(), table.EXACT: ExactOptions()}.get(batch.engine, batch.options)
+    for number, case in batch.points:
+        job: Job[Any] = Job(batch.engine, case.name, workers)
+        pool = WorkerPool(workers, batch.seconds, compiling)
         pool.dispatch = dispatch(number)
         try:
-            entry = _solved(chain, job, case, pool)
+            (entry,) = table.solve(batch.engine, job, [case], options, pool)
             yield Answer(number, entry, None, job.notices, pool.reason is None)
         except SureboundError as error:
             yield Answer(number, None, str(error), job.notices, not (isinstance(error, LimitError) and pool.reason))

@@ -7,7 +7,7 @@ import numpy as np
 
 from exact.diagrams.systems import diagram_of
 from surebound.engines.diagrams import snapshots
-from surebound.inputs.models import Case
+from surebound.inputs.cases import Case
 from surebound.studies.batches import Answer
 from surebound.studies.designs import TIME
 from surebound.studies.driver import Driver

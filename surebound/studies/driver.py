@@ -9,10 +9,11 @@ from functools import partial
 
 from mc.statistics.stopping import in_threads
 from surebound.engines.cluster import Cluster
-from surebound.engines.job import DEFAULT_SECONDS, Progress
+from surebound.engines.job import DEFAULT_SECONDS
+from surebound.inputs.options import Progress
 from surebound.results.entries import Estimate
 from surebound.studies import batches
-from surebound.studies.batches import Answer, Chain
+from surebound.studies.batches import Answer, Batch
 from surebound.studies.ledger import ledger
 from surebound.studies.plan import Plan
 from surebound.studies.records import from_json, to_json
@@ -21,11 +22,11 @@ from sysmodel.compile.kernel import working_time
 from sysmodel.errors import ModelError
 
 _ROUGH, _REFINE = 0.2, 3.0
-_CHAIN = 8  # points that go to a cluster as one task
+_BATCH = 8  # points that go to a cluster as one task
 
 
-def _remotely(chain: Chain) -> list[Answer]:
-    return list(batches.solve(chain, 1))
+def _remotely(batch: Batch) -> list[Answer]:
+    return list(batches.solve(batch, 1))
 
 
 class Driver:
@@ -68,11 +69,11 @@ class Driver:
         self.store.record(number, reached, to_json(entry) if entry else None, answer.error)
         self.points[number], self._errors[number] = self.points[number]._replace(level=reached), error
 
-    def _chains(self, points: Sequence[Point], level: float, shared: int) -> Iterator[Chain]:
+    def _batches(self, points: Sequence[Point], level: float, shared: int) -> Iterator[Batch]:
         """The time that is left is shared among the points, and `shared` of them run at once."""
         plan, waiting = self.plan, len(points)
         options = replace(plan.options, rel_error=level) if level > 0 else plan.options
-        for _, group in itertools.groupby(points, lambda point: point.number // _CHAIN):
+        for _, group in itertools.groupby(points, lambda point: point.number // _BATCH):
             if self.left <= 0:
                 return
             solvable = []
@@ -87,13 +88,13 @@ class Driver:
             unlimited = self._end == math.inf and (level < 0 or plan.engine == "exact")
             waiting -= len(solvable)
             if solvable:
-                yield Chain(plan.engine, options, math.inf if unlimited else seconds, solvable, plan.bounding)
+                yield Batch(plan.engine, options, math.inf if unlimited else seconds, solvable)
 
     def _answers(self, points: Sequence[Point], level: float) -> Iterable[Answer]:
-        """A cluster takes whole chains if there are enough to keep it busy, and otherwise blocks of paths."""
+        """A cluster takes whole batches if there are enough to keep it busy, and otherwise blocks of paths."""
         cluster = self._cluster
-        if cluster and (self.plan.engine != "estimate" or len({p.number // _CHAIN for p in points}) >= cluster.threads):
-            works = (partial(_remotely, chain) for chain in self._chains(points, level, cluster.threads))
+        if cluster and (self.plan.engine != "estimate" or len({p.number // _BATCH for p in points}) >= cluster.threads):
+            works = (partial(_remotely, batch) for batch in self._batches(points, level, cluster.threads))
             return itertools.chain.from_iterable(cluster.each(works))
         dispatch = partial(ledger, self.store, onward=cluster.dispatch if cluster else in_threads)
         solve = partial(
@@ -102,7 +103,7 @@ class Driver:
             dispatch=dispatch,
             compiling=partial(self._progress, "compiling", 0, 0),
         )
-        return itertools.chain.from_iterable(map(solve, self._chains(points, level, 1)))
+        return itertools.chain.from_iterable(map(solve, self._batches(points, level, 1)))
 
     def solve(self, points: Sequence[Point], level: float) -> None:
         for done, answer in enumerate(self._answers(points, level), 1):
@@ -123,15 +124,15 @@ class Driver:
         queue = [(-self._errors.get(point.number, math.inf), point.number) for point in self.waiting(self.level)]
         heapq.heapify(queue)
         while queue and self.left > 0:
-            batch = [
+            widest = [
                 heapq.heappop(queue) for _ in range(min(self._cluster.threads if self._cluster else 1, len(queue)))
             ]
-            level = max(min(-batch[0][0] / _REFINE, rough), self.level)
+            level = max(min(-widest[0][0] / _REFINE, rough), self.level)
             level = self.level if level < 2 * self.level else level
             # Half of the time at most, or a point that cannot converge would starve the rest.
             end, self._end = self._end, self._end - self.left / 2 * bool(queue)
-            self.solve(sorted((self.points[number] for _, number in batch), key=lambda point: point.number), level)
+            self.solve(sorted((self.points[number] for _, number in widest), key=lambda point: point.number), level)
             self._end = end
-            for _, number in batch:
+            for _, number in widest:
                 if self.points[number].level == level > self.level:
                     heapq.heappush(queue, (-min(self._errors[number], level), number))

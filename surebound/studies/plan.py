@@ -4,18 +4,19 @@ import contextlib
 import hashlib
 import inspect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from mc.options import STATIC_METHODS, Options
-from surebound.inputs.models import Case, cases
+from surebound.inputs.cases import Case, cases
 from surebound.studies.designs import TIME, Values
 from surebound.studies.store import Point, Store
-from surebound.verbs.bounds import BoundOptions
+from sysmodel.compile.llvm_model import translate
 from sysmodel.errors import Location, ModelError
 from sysmodel.petri.observing import Watch
 from sysmodel.readers.formats import DesignSource, Source
 from sysmodel.rules.model import RuleModel
+from sysmodel.writers.native import write_toml
 
 
 @dataclass
@@ -26,7 +27,6 @@ class Plan:
     settings: Mapping[str, Any]
     options: Options
     watch: Watch | None = None
-    bounding: BoundOptions = field(default_factory=BoundOptions)
     _last: tuple[Any, list[Case]] = (None, [])
 
     def cases(self, values: Values) -> list[Case]:
@@ -69,9 +69,6 @@ def _digested(*parts: object) -> str:
 
 def described(source: Source, case: Case) -> dict[str, str]:
     """Text that stands for a model that came from no file."""
-    from sysmodel.compile.llvm_model import translate
-    from sysmodel.writers.native import write_toml
-
     if case.observed:
         net = case.observed.net
         return {source.name: _digested(net.places, net.transitions, net.observed, case.time)}

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from surebound.inputs.models import PathLike
+from surebound.inputs.options import PathLike
 from surebound.results.entries import Missing, Results, Target
 from surebound.studies.analysis import analyse
 from surebound.studies.designs import TIME, Values
@@ -15,7 +15,25 @@ from sysmodel.errors import Location, ModelError, Notice
 
 @dataclass(frozen=True)
 class Study(Results[Solved | Missing]):
-    """One entry for each point, in order. `files` and `points` are left out of the JSON."""
+    """The `Results` of a sweep, with one entry for each point, in order. A point with no answer is `Missing`.
+
+    Attributes
+    ----------
+    complete
+        Whether every point has the precision that was asked for.
+    options, versions
+        What the study was made with.
+    analysis
+        A tornado, percentiles, Sobol indices, or the value that was solved for.
+    points, files
+        Each point's parameters, and the text of the model. These are left out of the JSON.
+
+    Examples
+    --------
+    >>> study = surebound.sweep("triad.ast", vary={"POOL": [1, 2]}, engine="exact", out="pool.study")
+    >>> study.complete, study.points
+    (True, [{'POOL': 1}, {'POOL': 2}])
+    """
 
     complete: bool
     options: dict[str, Any]
@@ -54,7 +72,23 @@ def from_store(store: Store) -> Study:
 
 
 def load_study(path: PathLike) -> Study:
-    """Read a study, finished or still running."""
+    """Read a study, finished or still running. Nothing in it is run.
+
+    Parameters
+    ----------
+    path
+        The file that `sweep` was given as `out`.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> _ = surebound.sweep("triad.ast", vary={"POOL": [1, 2]}, engine="exact", out="pool.study")
+    >>> len(surebound.load_study("pool.study"))
+    2
+    """
     with reading(Path(path)) as store:
         try:
             return from_store(store)

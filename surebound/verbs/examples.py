@@ -1,4 +1,4 @@
-"""The example models that come with the package."""
+"""The verb `examples`."""
 
 import os
 from pathlib import Path
@@ -9,7 +9,23 @@ FOLDER = Path(__file__).parent.parent / "examples"
 
 
 def examples(folder: str | os.PathLike[str] = "surebound-examples") -> list[Path]:
-    """Copy the shipped examples into a folder, and return their paths. No file that differs is overwritten."""
+    """Copy the shipped examples into a folder. No file that differs is overwritten.
+
+    Parameters
+    ----------
+    folder
+        It is made if it does not exist.
+
+    Returns
+    -------
+    list of Path
+        The copies.
+
+    Examples
+    --------
+    >>> "triad.ast" in [path.name for path in surebound.examples("models")]
+    True
+    """
     copies = {Path(folder, source.name): source.read_bytes() for source in sorted(FOLDER.iterdir()) if source.is_file()}
     try:
         for path, content in copies.items():

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from surebound.files import write_file
 from surebound.inputs import arguments
-from surebound.inputs.models import PathLike
+from surebound.inputs.options import PathLike
 from surebound.results.entries import Results
-from surebound.verbs.convert import write_file
 from sysmodel.errors import Location, ModelError
 
 PLOTS = (".png", ".svg", ".pdf")
@@ -31,9 +31,26 @@ def report(
     csv: PathLike | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> list[Path]:
-    """Write a study, or what a verb returned, as an HTML page, a chart or CSV. Returns the files written.
+    """Write a study, or what a verb returned, as an HTML page, a chart or CSV.
 
-    With none named, a study's page goes beside it. `options` are shown as what would reproduce the results.
+    Parameters
+    ----------
+    study
+        A study file, or `Results`.
+    out, plot, csv
+        The page, the main chart (.png, .svg or .pdf), and a row for each point. By default, STUDY.html.
+    options
+        Shown on the page as what would reproduce the results.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Examples
+    --------
+    >>> [path.name for path in surebound.report(surebound.exact("triad.ast", time=[1, 10]), csv="triad.csv")]
+    ['triad.csv']
     """
     from surebound.reports import charts, page
     from surebound.studies.sheets import csv_text

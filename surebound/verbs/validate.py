@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from mc.options import STATIC_METHODS
-from surebound.engines.comparison import Trial
-from surebound.engines.job import DEFAULT_SECONDS, Job, Progress
-from surebound.engines.net_comparison import validate_net
+from surebound.engines.job import DEFAULT_SECONDS, Job
 from surebound.inputs import arguments
-from surebound.inputs.models import Case, ModelLike, Reading, Settings, Times, cases, source_of
+from surebound.inputs.cases import Case, cases
+from surebound.inputs.models import ModelLike, source_of
+from surebound.inputs.options import ForValidate, reading_of, takes
 from surebound.results.entries import Results, Validation
 from sysmodel import measures
 from sysmodel.errors import ModelError
@@ -18,59 +18,61 @@ from validation.verdict import Claim
 if TYPE_CHECKING:
     from sysmodel.compile.workers import WorkerPool
 
-_ENGINES = 4
+_ENGINES = 4  # which share the time equally
+_SUITE_PRECISION = 1e-9  # of its closed forms
 
 
-def validate(
-    model: ModelLike | None = None,
-    *,
-    time: Times = None,
-    set: Settings = None,
-    measure: str = measures.UNRELIABILITY,
-    value: float | str | None = None,
-    repeat: int | None = None,
-    suite: bool = False,
-    rel_error: float = 0.01,
-    replications: int | None = None,
-    max_seconds: float | None = None,
-    seed: int | None = None,
-    confidence: float = 0.95,
-    workers: int | None = None,
-    method: str = "auto",
-    progress: Progress | None = None,
-    **reading: Unpack[Reading],
-) -> Results[Validation]:
+@takes(ForValidate)
+def validate(model: ModelLike | None = None, **given: Unpack[ForValidate]) -> Results[Validation]:
     """Run every engine that applies, and say whether they agree.
 
-    `value` adds a figure from elsewhere to the comparison. `repeat` measures the interval's coverage over so
-    many seeds. `suite` runs the shipped reference problems in place of a model.
+    Parameters
+    ----------
+    model
+        A file name or several, what `load` or `system` gave, a builder, a Petri net, or a NetworkX graph.
+
+    Returns
+    -------
+    Results of Validation
+
+    Examples
+    --------
+    >>> surebound.validate("triad.ast", value="1.69e-10", seed=1).verdict
+    'agree'
     """
-    options = arguments.sampling(seed, method, rel_error, replications, confidence)
-    repeats = 0 if repeat is None else arguments.whole("repeat", repeat, 1, 10**6)
-    if suite == (model is not None) or (suite and not (time is None and not set and value is None)):
+    from surebound.engines.comparison import Comparison
+    from surebound.engines.net_comparison import validate_net
+
+    options = arguments.sampling(given)
+    repeats = 0 if given["repeat"] is None else arguments.whole("repeat", given["repeat"], 1, 10**6)
+    about_a_model = given["time"] is not None or given["set"] or given["value"] is not None
+    if given["suite"] == (model is not None) or (given["suite"] and about_a_model):
         raise ModelError("give either a model, or --suite with no --time, --set or --value")
-    claim = None if value is None else verdict.claimed(value)
-    if model is None:
-        name, listed = "suite", _suite()
-    else:
-        source = source_of(model, **reading)
-        if measure == measures.PERFORMANCE and repeats:
-            raise ModelError("--measure performance takes no --repeat")
-        found = cases(source, time, set, measure, method not in STATIC_METHODS, arguments.watching(measure, method))
-        name, listed = source.name, [(case, claim) for case in found]
-        if claim and len(listed) > 1:
-            raise ModelError(
-                f"--value is one figure, but there are {len(listed)} results", hint="Pick one with --set or --time."
-            )
-    job: Job[Validation] = Job("validate", name, workers, max_seconds, 2 * DEFAULT_SECONDS, progress)
+    name, listed = ("suite", _suite()) if model is None else _claimed(model, given)
+    job = Job[Validation].asked("validate", name, given, 2 * DEFAULT_SECONDS)
 
     def solve(index: int, item: tuple[Case, Claim | None], pool: "WorkerPool") -> list[Validation]:
+        case, claim = item
         own = replace(options, point=index)
-        if item[0].observed:
-            return [validate_net(job, item[0], own, pool, item[1])]
-        return [Trial(job, item[0], own, pool, pool.remaining / _ENGINES).judge(item[1], repeats)]
+        if case.observed:
+            return [validate_net(job, case, own, pool, claim)]
+        return [Comparison(job, case, own, pool, pool.remaining / _ENGINES).judge(claim, repeats)]
 
     return job.run(listed, solve)
+
+
+def _claimed(model: ModelLike, given: ForValidate) -> tuple[str, list[tuple[Case, Claim | None]]]:
+    """The model's name, and its cases, each with the figure that is claimed for it."""
+    claim = None if given["value"] is None else verdict.claimed(given["value"])
+    source = source_of(model, **reading_of(given))
+    if given["measure"] == measures.PERFORMANCE and given["repeat"]:
+        raise ModelError("--measure performance takes no --repeat")
+    as_rules = given["method"] not in STATIC_METHODS
+    found = cases(source, given["time"], given["set"], given["measure"], as_rules, arguments.observation(given))
+    if claim and len(found) > 1:
+        hint = "Pick one with --set or --time."
+        raise ModelError(f"--value is one figure, but there are {len(found)} results", hint=hint)
+    return source.name, [(case, claim) for case in found]
 
 
 def _suite() -> list[tuple[Case, Claim | None]]:
@@ -79,7 +81,7 @@ def _suite() -> list[tuple[Case, Claim | None]]:
     return [
         (
             replace(cases(model, None, None)[0], parameters={"problem": model.name}),
-            Claim("value", x * (1 - 1e-9), x * (1 + 1e-9)),
+            Claim("value", value * (1 - _SUITE_PRECISION), value * (1 + _SUITE_PRECISION)),
         )
-        for model, x in problems()
+        for model, value in problems()
     ]

@@ -9,7 +9,7 @@ import pytest
 from helpers import COMMAND, EXAMPLES, cli, document, process
 
 import surebound
-from surebound.results.text import figure, span
+from surebound.results.figures import figure, span
 
 TRIAD = EXAMPLES / "triad.ast"
 

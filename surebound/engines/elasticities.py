@@ -2,17 +2,15 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from mc.statistics.stopping import NUDGE
-from surebound.inputs.models import Case
+from surebound.inputs.cases import Reread
 from sysmodel.errors import ModelError
 from sysmodel.readers.sure_constants import SETTINGS
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.model import RuleModel
-
-Reread = Callable[[dict[str, Any]], Sequence[Case]]  # gives the cases under further settings
 
 
 def nudged(parameters: Mapping[str, float]) -> dict[str, float]:
@@ -42,7 +40,7 @@ def varied(model: RuleModel, reread: Reread, name: str, value: float) -> RuleMod
     return None
 
 
-def nearby(model: RuleModel, reread: Reread) -> dict[str, RuleModel]:
+def perturbed(model: RuleModel, reread: Reread) -> dict[str, RuleModel]:
     """One for each parameter that a nudge changes only a little, and only in its numbers."""
     found = {name: varied(model, reread, name, value) for name, value in nudged(model.parameters).items()}
     return {name: other for name, other in found.items() if other and _close(other.parameters, model.parameters)}
