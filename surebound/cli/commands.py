@@ -41,8 +41,10 @@ def _root(
 def _call(command: str, options: Given, status: Status) -> None:
     """An option that was not given keeps the verb's own default."""
     given = {name: value for name, value in options.items() if value is not None and value not in ((), [])}
-    models, as_json = given.pop("models", None), given.pop("as_json")
-    page, plot = given.pop("report", None), given.pop("plot", None)
+    models = given.pop("models", None)
+    as_json = given.pop("as_json")
+    page = given.pop("report", None)
+    plot = given.pop("plot", None)
 
     def verb(progress: Any) -> Any:
         check_paths(page, plot)

@@ -23,9 +23,11 @@ def flag(name: str, option: Option) -> Parameter:
     spellings = filter(None, [f"--{name.replace('_', '-')}", option.short])
     if option.typed is bool:
         return _parameter(name, bool, typer.Option(*spellings, help=option.help), False)
-    help, default = option.help, option.default
+    help = option.help
+    default = option.default
     if name == "rel_error":
-        help, default = f"{help.rstrip('.')}; {default} by default.", None
+        help = f"{help.rstrip('.')}; {default} by default."
+        default = None
     return _parameter(name, option.typed | None, typer.Option(*spellings, metavar=option.metavar, help=help), default)
 
 

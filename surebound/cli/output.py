@@ -12,13 +12,19 @@ from surebound.inputs.options import Progress
 from surebound.results.entries import Results
 from sysmodel.errors import LimitError, SureboundError
 
-DONE, MISSED, BAD_INPUT, LIMITED, INTERRUPTED = 0, 1, 2, 3, 130
+DONE = 0
+MISSED = 1
+BAD_INPUT = 2
+LIMITED = 3
+INTERRUPTED = 130
 
 
 @contextlib.contextmanager
 def _progress() -> Iterator[Progress]:
     """A bar on a terminal. Elsewhere, only the one line that explains a slow first run."""
-    bar, task, announced = None, None, False
+    bar = None
+    task = None
+    announced = False
     if sys.stderr.isatty():
         from rich import console, progress
 
@@ -57,7 +63,8 @@ def fail(error: SureboundError) -> typer.Exit:
 
 def _status(results: Results[Any], status: Callable[[Any], int]) -> int:
     """A study is expected to meet its target at some points only, so there the target sets no status."""
-    statuses, study = set(map(status, results)), vars(results)
+    statuses = set(map(status, results))
+    study = vars(results)
     if solved := study.get("analysis", {}).get("solved"):
         return LIMITED if solved["value"] is None or not study["complete"] else DONE
     statuses.add(DONE if study.get("complete", True) else LIMITED)

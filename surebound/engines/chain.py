@@ -20,7 +20,8 @@ _SURVEYED = 5_000  # states, in which to look for mistakes
 
 def solve(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: WorkerPool) -> list[Exact]:
     model = group[0].rules
-    measure, times = group[0].measure, [case.mission for case in group]
+    measure = group[0].measure
+    times = [case.mission for case in group]
     if options.structural:
         message = "polynomials, cut sets and importance need components that are independent at one moment"
         raise ModelError(

@@ -18,7 +18,8 @@ from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, ModelError
 
 _Result = TypeVar("_Result")
-_CONNECT_SECONDS, _POLL_SECONDS = 5, 0.005
+_CONNECT_SECONDS = 5
+_POLL_SECONDS = 0.005
 _BLOCKS_A_TASK = 8
 
 
@@ -77,7 +78,8 @@ class Cluster:
         import cloudpickle
 
         with warnings.catch_warnings(action="ignore"):  # of its size; scattered data would be lost with its worker
-            shared, pending = self._client.submit(bytes, cloudpickle.dumps(sampler), pure=False), iter(blocks)
+            shared = self._client.submit(bytes, cloudpickle.dumps(sampler), pure=False)
+            pending = iter(blocks)
         batches = iter(lambda: list(itertools.islice(pending, _BLOCKS_A_TASK)), [])
         futures = (self._client.submit(_sample, shared, batch, pure=False) for batch in batches)
         try:

@@ -26,7 +26,8 @@ from validation.plain import PlainCheck, check_plainly, check_structure
 from validation.verdict import Claim
 
 _Result = TypeVar("_Result")
-_STATES, _STRESSED_STATES = 2_000_000, 200_000
+_STATES = 2_000_000
+_STRESSED_STATES = 200_000
 _MERGED = 40  # components
 _NARROW = 0.1  # a claim of this relative width serves as the truth for coverage
 
@@ -81,7 +82,8 @@ class Comparison:
         return Claim("polynomial", value * (1 - 1e-12), value * (1 + 1e-12))
 
     def _stressed_claim(self, model: RuleModel | System) -> Claim | None:
-        quiet, case = self.job.quiet(), replace(self.case, source=model, coupled=None)
+        quiet = self.job.quiet()
+        case = replace(self.case, source=model, coupled=None)
         with contextlib.suppress(table.Refusal, LimitError):
             return _solved(
                 *table.solve(table.EXACT, quiet, [case], ExactOptions(max_states=_STRESSED_STATES), self.pool)
@@ -91,7 +93,8 @@ class Comparison:
         return estimated(*table.solve(table.ESTIMATE, quiet, [case], options, self.pool))
 
     def _reference(self) -> PlainCheck | None:
-        case, shared = self.case, (self.options.seed, self._stressed_claim, self.pool.checkpoint)
+        case = self.case
+        shared = (self.options.seed, self._stressed_claim, self.pool.checkpoint)
         if case.measure == measures.MTTF or (
             case.measure != measures.UNRELIABILITY and isinstance(case.model, RuleModel)
         ):
@@ -110,7 +113,8 @@ class Comparison:
         if not truths:
             self.skipped["coverage"] = "there is no known value to cover; give one with --value"
             return None
-        quiet, intervals = self.job.quiet(), []
+        quiet = self.job.quiet()
+        intervals = []
         for i in range(1, repeats + 1):
             self.job.progress("repeating", i, repeats)
             options = replace(self.options, seed=self.options.seed + i)
@@ -119,7 +123,8 @@ class Comparison:
         return coverage(intervals, min(truths, key=lambda claim: claim.high - claim.low), self.options.confidence)
 
     def judge(self, value: Claim | None, repeats: int) -> Validation:
-        case, began = self.case, perf_counter()
+        case = self.case
+        began = perf_counter()
         estimate = self._solve(table.ESTIMATE, self.options)
         bounds = self._solve(table.BOUNDS, BoundOptions())
         merged = self._run("polynomial", self._merged)

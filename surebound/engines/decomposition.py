@@ -17,7 +17,8 @@ def solve(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: Wor
     if any(model.aged for model in models):
         job.warn([clocks.ASSUMED])
     job.progress("solving", 0, 0)
-    times, markov = [case.moment for case in group], list(map(clocks.exponential, models))
+    times = [case.moment for case in group]
+    markov = list(map(clocks.exponential, models))
     found = solver.solve(group[0].split, markov, times, options.max_states, options.max_nodes, pool)
     return [
         Exact(

@@ -37,7 +37,8 @@ def snapshots(
 ) -> list[Exact]:
     """The chance of being down in each case. `fixed` has a column of values for each parameter that differs."""
     totals = diagram.totals(system.chances(np.array([case.moment for case in group]), fixed))
-    defined, error = system.timed and system.coherent and not system.free_form, systems.relative_error(system)
+    defined = system.timed and system.coherent and not system.free_form
+    error = systems.relative_error(system)
     rows = zip(group, np.minimum(totals.down, 1.0).tolist(), totals.frequency.tolist(), strict=True)
     return [_entry(case, diagram, value, value * error, rate if defined else math.nan) for case, value, rate in rows]
 
@@ -90,15 +91,19 @@ class _Solver:
 
     def details(self, case: Case) -> dict[str, Any]:
         """What depends on the components' probabilities at one time."""
-        system, options, pool = self.system, self.options, self.pool
-        names, chances = list(system.components), system.chances(case.moment)
+        system = self.system
+        options = self.options
+        pool = self.pool
+        names = list(system.components)
+        chances = system.chances(case.moment)
         found: dict[str, Any] = {}
         if options.importance:
             rows = pool.run(lambda: systems.importance(self.diagram, chances, pool.checkpoint))
             ranked = sorted(zip(names, rows, strict=True), key=lambda pair: -np.nan_to_num(abs(pair[1].criticality)))
             found["importance"] = {name: Importance(*row) for name, row in ranked}
         if options.cut_sets:
-            coherent, down = system.coherent, chances.down[:, 0]
+            coherent = system.coherent
+            down = chances.down[:, 0]
             counts, likeliest = pool.run(
                 lambda: cut_sets(self.diagram, coherent, down, _SHOWN_CUTS, options.max_nodes, pool)
             )

@@ -19,10 +19,12 @@ from sysmodel.systems.networks.network import Net
 
 def solve(job: Job[Any], group: Sequence[Case], options: BoundOptions, pool: WorkerPool) -> list[Bounds]:
     (case,) = group
-    net, chances = case.system.structure, case.system.chances(case.moment)
+    net = case.system.structure
+    chances = case.system.chances(case.moment)
     assert isinstance(net, Net)
     limits = (options.max_nodes, pool.checkpoint)
-    found, approximations = Enclosure(), {}
+    found = Enclosure()
+    approximations = {}
 
     def work() -> None:
         nonlocal found

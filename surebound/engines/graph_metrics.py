@@ -39,7 +39,9 @@ def _graph(links: Sequence[Link], nodes: Sequence[str]) -> Any:
 
 def _least_cut(graph: Any, targets: Sequence[Any], floor: int, checkpoint: Callable[[], None]) -> set[Any] | None:
     """The root's side of a least cut from it to any target. None if none can be cut off."""
-    residual, least, weakest = build_residual_network(graph, "capacity"), math.inf, None
+    residual = build_residual_network(graph, "capacity")
+    least = math.inf
+    weakest = None
     for target in sorted(targets, key=lambda node: graph.in_degree(node)):
         checkpoint()
         try:
@@ -89,21 +91,17 @@ def measured(
     network: Network, lost: list[str], interval: tuple[float, float] | None, checkpoint: Callable[[], None]
 ) -> Measured:
     (sources, terminals), links = network.ends, [link for link in network.links if link.a != link.b]
-    graph, ends, distances = (
-        _graph(links, list(network.nodes)),
-        Counter(end for link in links for end in link[:2]),
-        Counter[int](),
-    )
+    graph = _graph(links, list(network.nodes))
+    ends = Counter(end for link in links for end in link[:2])
+    distances = Counter[int]()
     for start in [sources] if sources else ([node] for node in terminals):
         checkpoint()
         layers = enumerate(networkx.bfs_layers(graph, start))
         wanted = set(terminals).difference(start)
         distances += {distance: len(wanted.intersection(layer)) for distance, layer in layers}
-    degrees, link_cut, node_cut = (
-        [ends[node] for node in graph],
-        _link_cut(network, graph, checkpoint),
-        _node_cut(network, graph, checkpoint),
-    )
+    degrees = [ends[node] for node in graph]
+    link_cut = _link_cut(network, graph, checkpoint)
+    node_cut = _node_cut(network, graph, checkpoint)
     shape = Shape(
         lost=lost,
         nodes=len(graph),

@@ -56,7 +56,8 @@ class Job(Generic[E]):
         default_seconds: float = math.inf,
         progress: Progress | None = None,
     ) -> None:
-        self._command, self.model = command, model
+        self._command = command
+        self.model = model
         self._workers = arguments.workers(workers)
         self._budget = None if max_seconds is None else arguments.between("max_seconds", max_seconds, 0)
         self._default_seconds = default_seconds

@@ -18,7 +18,8 @@ from sysmodel.petri.observing import Observed
 from validation import verdict
 from validation.nets import compare
 
-_CHECKED_EVENTS, _CHECKED_RUNS = 4000, 2000
+_CHECKED_EVENTS = 4000
+_CHECKED_RUNS = 2000
 _OFF_BEAT = 1 - math.pi / 1000  # so that no fixed time ends just as a run does
 
 
@@ -42,7 +43,8 @@ def validate_net(
     job: Job[Any], case: Case, options: Options, pool: WorkerPool, value: verdict.Claim | None
 ) -> Validation:
     assert case.observed is not None
-    began, end = perf_counter(), pool.deadline
+    began = perf_counter()
+    end = pool.deadline
     skipped: dict[str, str] = {}
     pool.keep(0.5)
     (found,) = table.solve(table.ESTIMATE, job, [case], options, pool)

@@ -19,7 +19,9 @@ def solve(job: Job[Any], group: Sequence[Case], options: BoundOptions, pool: Wor
     (case,) = group
     model = case.rules
 
-    found, likeliest, survival = refinement.Enclosure(), [], None
+    found = refinement.Enclosure()
+    likeliest = []
+    survival = None
     prune = model.prune if options.prune is None else options.prune
     try:
         explorer = job.survey(model, case.mission, pool, _SURVEYED)

@@ -18,7 +18,8 @@ from sysmodel.compile.workers import WorkerPool
 
 def solve(job: Job[Any], group: Sequence[Case], options: Options, pool: WorkerPool) -> list[Estimate]:
     def sample(cases: Sequence[Case]) -> dict[int, Outcome]:
-        model, reread = cases[0].rules, cases[0].reread
+        model = cases[0].rules
+        reread = cases[0].reread
         shared = (model, partial(job.program, pool=pool), options, pool, job.progress, job.warn)
         subject = (
             Subject(*shared, perturbed(model, reread), partial(varied, model, reread)) if reread else Subject(*shared)

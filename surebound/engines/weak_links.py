@@ -43,7 +43,8 @@ class Survey:
     def _interval(self, network: Network) -> tuple[float, float] | None:
         if self.assumed:
             return None
-        design, end = self.system.design, self.pool.deadline
+        design = self.system.design
+        end = self.pool.deadline
         (system,) = building.systems(replace(design, events=design.events | {self.system.top: network}))
         case = replace(self.case, source=system)  # type: ignore[arg-type]
         self.pool.renew(min(_STAGE_SECONDS, self.pool.remaining))
@@ -59,8 +60,11 @@ class Survey:
         return measured(network, lost, self._interval(network), self.pool.checkpoint)
 
     def _weak_links(self) -> tuple[dict[str, float], list[CutSet]]:
-        system, pool, names = self.system, self.pool, list(self.system.components)
-        chances, shares = system.chances(self.case.moment), [0.0] * len(names)
+        system = self.system
+        pool = self.pool
+        names = list(self.system.components)
+        chances = system.chances(self.case.moment)
+        shares = [0.0] * len(names)
         found = pool.run(lambda: likeliest(self.net, chances.down[:, 0], pool.checkpoint))
         cuts = [found.cuts.members[a:b].tolist() for a, b in itertools.pairwise(found.cuts.starts)]
         try:
@@ -101,7 +105,8 @@ class Survey:
     def _node_faults(self, found: Measured) -> Iterator[Shape]:
         network = self.network
         while len(found.node_cut) > 1:
-            worst, (sources, terminals) = found.node_cut[0], network.ends
+            worst = found.node_cut[0]
+            (sources, terminals) = network.ends
             network = replace(
                 network,
                 nodes={node: part for node, part in network.nodes.items() if node != worst},
@@ -116,7 +121,8 @@ class Survey:
         self.job.warn(self.case.notices)
         self.job.progress("measuring", 0, 0)
         try:
-            found, (importance, cuts) = self._measured(self.network, []), self._weak_links()
+            found = self._measured(self.network, [])
+            (importance, cuts) = self._weak_links()
             faults = list(self._link_faults(found, importance)), list(self._node_faults(found))
         except Stopped:
             if self.pool.reason == "interrupted":

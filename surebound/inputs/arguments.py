@@ -63,8 +63,10 @@ def target(value: Any, measure: str) -> float | None:
 
 def observation(given: Mapping[str, Any]) -> Watch:
     """What to measure of a timed net."""
-    measure, method = given["measure"], given["method"]
-    warmup, observe = given.get("warmup"), given.get("observe")
+    measure = given["measure"]
+    method = given["method"]
+    warmup = given.get("warmup")
+    observe = given.get("observe")
     if measure != PERFORMANCE and (warmup is not None or observe is not None):
         raise ModelError("--warmup and --observe go with --measure performance")
     if measure == PERFORMANCE and method not in STATIC_METHODS:

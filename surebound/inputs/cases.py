@@ -131,7 +131,8 @@ def _performances(source: Source, time: Times, settings: dict[str, Any], watch: 
         raise ModelError("--measure performance can only be estimated, or validated", hint=hint)
     if not isinstance(source, PetriNet):
         raise ModelError("--measure performance is for a Petri net, with no --reward", Location(source.name))
-    net, times = source.fixed(settings), arguments.times(source.time if time is None else time)
+    net = source.fixed(settings)
+    times = arguments.times(source.time if time is None else time)
     if not times:
         raise ModelError("the model has no mission time", Location(source.name), "Give one with --time.")
     return [
@@ -155,7 +156,8 @@ def cases(
     if measure == measures.PERFORMANCE:
         return _performances(source, time, dict(settings or {}), watch)
     arguments.one_of("measure", measure, measures.ALL)
-    times, given = arguments.times(time), dict(settings or {})
+    times = arguments.times(time)
+    given = dict(settings or {})
     earns = measure in measures.REWARDS
     if isinstance(source, Rewarded) and source.level is None and not earns:
         raise ModelError(

@@ -39,7 +39,8 @@ class Model:
     """
 
     def __init__(self, source: Source, files: Mapping[str, str] | None = None) -> None:
-        self._source, self._files = source, dict(files or {})
+        self._source = source
+        self._files = dict(files or {})
 
     @property
     def name(self) -> str:

@@ -176,7 +176,9 @@ def reading_of(given: Mapping[str, Any]) -> Reading:
 def _documented(docstring: str, options: Mapping[str, Option]) -> str:
     """The options go at the end of the section Parameters."""
     entries = (
-        f"{name}\n" + textwrap.indent(textwrap.fill(option.help, _DOCSTRING_WIDTH), "    ") + "\n"
+        f"{name}\n"
+        + textwrap.indent(textwrap.fill(option.help, _DOCSTRING_WIDTH, break_on_hyphens=False), "    ")
+        + "\n"
         for name, option in options.items()
     )
     return inspect.cleandoc(docstring).replace("\nReturns\n", "".join(entries) + "\nReturns\n", 1)

@@ -15,7 +15,8 @@ from surebound.reports.labels import label_text
 from surebound.results.entries import Missing, NetworkSummary, Results, Validation, ends_of
 
 _BLUE, _RED = "#2563a8", "#c0392b"
-_MOST_CURVES, _MOST_BARS = 8, 15
+_MOST_CURVES = 8
+_MOST_BARS = 15
 
 Row = tuple[Mapping[str, Any], tuple[float, float, float]]
 
@@ -106,7 +107,8 @@ def _engines(entry: Validation) -> dict[str, tuple[float, float]]:
 
 def charts(results: Results[Any], target: float | None) -> Iterator[tuple[str, Figure]]:
     """Each with its caption, the most telling first."""
-    analysis, measure = vars(results).get("analysis", {}), results[0].measure if len(results) else ""
+    analysis = vars(results).get("analysis", {})
+    measure = results[0].measure if len(results) else ""
     if len(results) and isinstance(results[0], NetworkSummary):
         from surebound.reports.drawing import drawing
 
@@ -146,7 +148,7 @@ def charts(results: Results[Any], target: float | None) -> Iterator[tuple[str, F
     numeric.sort(key=lambda name: -sizes[name])
     yield "Bands are intervals", _curves(rows, numeric[0], measure, target)
     if len(numeric) == len(rows[0][0]) == 2 and (figure := _heat_map(rows, numeric, measure, target)):
-        yield "Both parameters" + "; the dashed line is the target" * (target is not None), figure
+        yield "Both parameters" if target is None else "Both parameters; the dashed line is the target", figure
 
 
 def picture(figure: Figure, format: str) -> bytes:

@@ -20,10 +20,8 @@ _COLOURS = LinearSegmentedColormap.from_list("importance", ["#a9b8cc", "#e8b339"
 
 def _places(network: Network) -> dict[str, Any]:
     """Where the file puts them. The few that it may leave out go among their neighbours."""
-    graph, known = (
-        networkx.Graph(link[:2] for link in network.links),
-        {n: np.array(x) for n, x in network.places.items()},
-    )
+    graph = networkx.Graph(link[:2] for link in network.links)
+    known = {n: np.array(x) for n, x in network.places.items()}
     graph.add_nodes_from(network.nodes)
     if 2 * len(known) < len(graph):
         layout = networkx.kamada_kawai_layout if len(graph) <= _LAID_OUT else networkx.spectral_layout
@@ -36,20 +34,27 @@ def _places(network: Network) -> dict[str, Any]:
 
 def drawing(summary: NetworkSummary) -> Figure:
     network: Network = summary.drawn
-    places, figure, seen = _places(network), Figure(figsize=(7.5, 6), layout="constrained"), Counter[frozenset[str]]()
-    axes, top, lines = figure.add_subplot(), max(summary.importance.values(), default=0.0) or 1.0, []
+    places = _places(network)
+    figure = Figure(figsize=(7.5, 6), layout="constrained")
+    seen = Counter[frozenset[str]]()
+    axes = figure.add_subplot()
+    top = max(summary.importance.values(), default=0.0) or 1.0
+    lines = []
     links = sorted(
         (link for link in network.links if link.a != link.b),
         key=lambda link: summary.importance.get(link.part or "", 0),
     )
     for link in links:
-        a, b, pair = places[link.a], places[link.b], frozenset(link[:2])
+        a = places[link.a]
+        b = places[link.b]
+        pair = frozenset(link[:2])
         lines.append([a, (a + b) / 2 + 0.1 * seen[pair] * (b - a)[::-1] * [1, -1], b])  # parallel links bow apart
         seen[pair] += 1
         if link.one_way and len(places) <= _LABELLED:
             axes.annotate("", (lines[-1][1] + b) / 2, lines[-1][1], arrowprops={"arrowstyle": "->", "color": "grey"})
     shares = np.clip([summary.importance.get(link.part or "", 0.0) for link in links], _FAINTEST * top, top)
-    norm, large = LogNorm(_FAINTEST * top, top), len(places) > _LABELLED
+    norm = LogNorm(_FAINTEST * top, top)
+    large = len(places) > _LABELLED
     drawn = LineCollection(
         lines, array=shares, cmap=_COLOURS, norm=norm, linewidths=1 + (1.5 if large else 3) * norm(shares)
     )

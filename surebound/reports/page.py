@@ -15,7 +15,9 @@ from surebound.results.figures import percent, point, span
 from surebound.results.findings import findings
 from surebound.version import __version__
 
-_MOST_ROWS, _MOST_WARNINGS, _MOST_CAUSES = 1000, 20, 10
+_MOST_ROWS = 1000
+_MOST_WARNINGS = 20
+_MOST_CAUSES = 10
 
 
 def target_of(results: Results[Any]) -> float | None:
@@ -34,6 +36,18 @@ def _answer(results: Results[Any], solved: Sequence[Any]) -> str:
     return f"{solved[0].measure} runs from {min(values):.3g} to {max(values):.3g} over {len(solved):,} points"
 
 
+def _target_verdict(results: Results[Any], answers: Counter[str]) -> tuple[str, str]:
+    """The answer that every point shares, if there is one, and a sentence on the target."""
+    words = {"yes": "met", "no": "missed"}
+    first, count = answers.most_common(1)[0]
+    shared = first if count == len(results) else ""
+    if len(results) == 1:
+        outcome = words.get(first, first)
+    else:
+        outcome = ", ".join(f"{words.get(key, key)} at {n:,}" for key, n in answers.most_common()) + " points"
+    return shared, f"The target {target_of(results):g} is {outcome}."
+
+
 def _verdicts(results: Results[Any], solved: Sequence[Any]) -> list[tuple[str, str]]:
     found = [(e.verdict, f"Verdict on {text.heading(e)}: {e.verdict}") for e in results if isinstance(e, Validation)]
     statuses = Counter(getattr(entry, "status", "") for entry in results)
@@ -42,12 +56,7 @@ def _verdicts(results: Results[Any], solved: Sequence[Any]) -> list[tuple[str, s
             ("", f"Partial: the study is not finished. {len(solved):,} of {len(results):,} points have an answer.")
         )
     if answers := Counter(entry.target.answer for entry in results if getattr(entry, "target", None)):
-        kind, words = next(iter(answers)) if len(answers) == 1 else "", {"yes": "met", "no": "missed"}
-        counts = [f"{words.get(key, key)}" + f" at {n:,}" * (len(results) > 1) for key, n in answers.most_common()]
-        whole = kind if answers.total() == len(results) else ""
-        found.append(
-            (whole, f"The target {target_of(results):g} is {', '.join(counts)}" + " points" * (len(results) > 1) + ".")
-        )
+        found.append(_target_verdict(results, answers))
     bad = {
         "unreliable": "an interval that cannot be trusted",
         "failed": "an error",
@@ -68,16 +77,16 @@ def _causes(estimates: Sequence[Estimate]) -> list[list[str]]:
         [name, percent(min(entry.causes.get(name, 0.0) for entry in estimates)), percent(share)]
         for name, share in most.most_common(_MOST_CAUSES)
     ]
+    if not rows:
+        return []
     if len(estimates) == 1:
-        return [["cause", "share"], *(row[:2] for row in rows)] * bool(rows)
-    return [["cause", "least share", "greatest share"], *rows] * bool(rows)
+        return [["cause", "share"], *(row[:2] for row in rows)]
+    return [["cause", "least share", "greatest share"], *rows]
 
 
 def _diagnostics(results: Results[Any], estimates: Sequence[Estimate]) -> list[list[str]]:
-    methods, sampled = (
-        Counter(entry.method for entry in results),
-        [e.diagnostics for e in estimates if e.diagnostics.get("hits")],
-    )
+    methods = Counter(entry.method for entry in results)
+    sampled = [e.diagnostics for e in estimates if e.diagnostics.get("hits")]
     rows = [
         ["figure", "value"],
         ["methods", ", ".join(methods)],
@@ -103,6 +112,8 @@ def page(results: Results[Any], options: Mapping[str, Any]) -> str:
     given |= vars(results).get("versions", {"surebound": __version__})
     listed = len(results) > 1 and all(map(text.row, results))
     warnings = [found.message for found in results.warnings]
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [f"and {len(warnings) - _MOST_WARNINGS:,} more"]
     template = jinja2.Environment(autoescape=True).from_string(
         files(__package__).joinpath("page.html").read_text("utf-8")
     )
@@ -119,8 +130,7 @@ def page(results: Results[Any], options: Mapping[str, Any]) -> str:
         ],
         causes=_causes(estimates),
         diagnostics=_diagnostics(results, estimates),
-        warnings=warnings[:_MOST_WARNINGS]
-        + [f"and {len(warnings) - _MOST_WARNINGS:,} more"] * (len(warnings) > _MOST_WARNINGS),
+        warnings=warnings,
         points=text.lines_of(results.results[:_MOST_ROWS]) if listed else [],
         shown=f"{min(len(results), _MOST_ROWS):,} of {len(results):,} points",
         options=[["option", "value"], *([name, value] for name, value in given.items() if value not in (None, {}, []))],

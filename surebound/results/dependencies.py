@@ -26,7 +26,8 @@ def _group(system: Coupled, group: Group) -> str:
 
 
 def explained(system: Coupled) -> Iterator[str]:
-    design, leaves = system.design, set(system.leaves)
+    design = system.design
+    leaves = set(system.leaves)
     for name, event in design.events.items():
         if isinstance(event, Group) and name in leaves:
             yield f"{name}: {_group(system, event)}"

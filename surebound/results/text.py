@@ -26,7 +26,8 @@ from surebound.results.readable import describe
 from sysmodel.delays import KINDS
 from sysmodel.measures import MTTF, PERFORMANCE
 
-_LONGEST_POLYNOMIAL, _MOST_POINTS = 2000, 60
+_LONGEST_POLYNOMIAL = 2000
+_MOST_POINTS = 60
 _SURVIVES = {True: "yes, proved", False: "NO", None: "undecided"}
 _STATUS = {
     "budget": "stopped short of the precision asked for",
@@ -181,7 +182,9 @@ def _(entry: Bounds) -> str:
     rows = [("pruned", f"{figure(entry.pruned, 2, +1)}, counted in the upper bound")]
     rows += [("status", _STATUS[entry.status])] if entry.status in _STATUS else []
     if asked := entry.survives:
-        label, answer, killer = f"survives {asked.faults}", _SURVIVES[asked.proved], asked.sequence
+        label = f"survives {asked.faults}"
+        answer = _SURVIVES[asked.proved]
+        killer = asked.sequence
         rows += _sequence(label, answer, killer.steps, killer.cause) if killer else [(label, answer)]
     rows += shares("causes", [(span(ends.lower, ends.upper), name) for name, ends in entry.causes.items()])
     for name, own in (entry.approximations or {}).items():

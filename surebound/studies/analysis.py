@@ -67,7 +67,8 @@ def analyse(
 ) -> dict[str, Any]:
     """Percentiles and indices need every point, since those that fail are seldom a fair sample."""
     pairs = [(values, entry) for values, entry in zip(points, entries, strict=True) if not isinstance(entry, Missing)]
-    design, names = definition["design"], definition["varied"]
+    design = definition["design"]
+    names = definition["varied"]
     if definition["solve_for"] and target is not None:
         return {"solved": _crossing(pairs, definition["solve_for"], target)}
     if design == designs.TORNADO and not isinstance(entries[0], Missing):

@@ -24,16 +24,15 @@ def solve_by_columns(driver: Driver, workers: int) -> None:
     """Whatever this cannot do is left waiting, to be solved, or to fail, a point at a time."""
     waiting = sorted(driver.waiting(0.0), key=lambda point: (point.pick, list(point.values)))
     for (_, names), group in itertools.groupby(waiting, lambda point: (point.pick, list(point.values))):
-        points, pool = list(group), WorkerPool(workers, driver.left)
+        points = list(group)
+        pool = WorkerPool(workers, driver.left)
         with contextlib.suppress(SureboundError, Stopped):
             first = driver.plan.case(points[0])
             system = first.source
             if isinstance(system, RuleModel) or callable(system) or first.measure == MTTF or len(points) < 3:
                 continue
-            varied, spellings = (
-                [name for name in names if name != TIME],
-                {name.upper(): name for name in system.parameters},
-            )
+            varied = [name for name in names if name != TIME]
+            spellings = {name.upper(): name for name in system.parameters}
             if len(spellings) < len(system.parameters) or not all(name.upper() in spellings for name in varied):
                 continue
             diagram = diagram_of(system, limits.DIAGRAM_NODES, pool)

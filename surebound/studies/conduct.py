@@ -55,7 +55,8 @@ def _design(specs: Mapping[str, Spec], given: ForSweep) -> str:
 
 def _lay_out(model: ModelLike, given: ForSweep, options: Options, watch: Watch, times: Sequence[float]) -> _Layout:
     specs = _specs(given["vary"] or {})
-    design, solve_for = _design(specs, given), given["solve_for"]
+    design = _design(specs, given)
+    solve_for = given["solve_for"]
     sheet = None if given["points"] is None else Path(given["points"])
     if solve_for:  # every look at the target shares the risk
         options = replace(options, confidence=1 - (1 - options.confidence) / search.MOST_LOOKS)
@@ -63,7 +64,8 @@ def _lay_out(model: ModelLike, given: ForSweep, options: Options, watch: Watch, 
         source = source_of(model, **reading_of(given))
         if design != designs.GRID and not specs:
             source, specs = _deviates(source, max(times, default=0.0), given["set"])
-        engine, settings = given["engine"], dict(given["set"] or {})
+        engine = given["engine"]
+        settings = dict(given["set"] or {})
         plan = Plan(source, engine, given["measure"], settings, options, watch if engine == table.ESTIMATE else None)
         points = designs.points_of(design, specs, arguments.whole("samples", given["samples"], 2), options.seed)
         if sheet is not None:
@@ -109,13 +111,16 @@ def _definition(layout: _Layout, given: ForSweep, watch: Watch, times: Sequence[
 
 
 def conduct(model: ModelLike, path: Path, given: ForSweep) -> Study:
-    workers, target = arguments.workers(given["workers"]), arguments.target(given["target"], given["measure"])
+    workers = arguments.workers(given["workers"])
+    target = arguments.target(given["target"], given["measure"])
     seconds = None if given["max_seconds"] is None else arguments.between("max_seconds", given["max_seconds"], 0)
     options = arguments.sampling({**given, "seed": _stored_seed(path) if given["seed"] is None else given["seed"]})
     arguments.one_of("engine", given["engine"], table.VERBS)
-    watch, times = arguments.observation(given), arguments.times(given["time"])
+    watch = arguments.observation(given)
+    times = arguments.times(given["time"])
     layout = _lay_out(model, given, options, watch, times)
-    definition, seeking = _definition(layout, given, watch, times), layout.seeking
+    definition = _definition(layout, given, watch, times)
+    seeking = layout.seeking
     wanted = {"rel_error": given["rel_error"], "replications": options.replications, "target": target}
     meta: dict[str, Any] = {"wanted": wanted, "finished": False}
     with connect(given["scheduler"]) as cluster, store.writing(path) as kept:

@@ -21,7 +21,9 @@ from surebound.studies.store import Point, Store
 from sysmodel.compile.kernel import working_time
 from sysmodel.errors import ModelError
 
-_ROUGH, _REFINE = 0.2, 3.0
+_ROUGH = 0.2  # the relative error of every point's first answer, in a study against the clock
+_REFINE = 3.0  # each later visit divides a point's relative error by this
+_SLOW_POINT = 0.2  # seconds; an answer that took longer is written to disk at once
 _BATCH = 8  # points that go to a cluster as one task
 
 
@@ -33,7 +35,11 @@ class Driver:
     def __init__(
         self, plan: Plan, store: Store, workers: int, seconds: float | None, cluster: Cluster | None, progress: Progress
     ) -> None:
-        self.plan, self.store, self._workers, self._cluster, self._progress = plan, store, workers, cluster, progress
+        self.plan = plan
+        self.store = store
+        self._workers = workers
+        self._cluster = cluster
+        self._progress = progress
         self._end = math.inf if seconds is None else working_time() + seconds
         self.points: list[Point] = []
         self._errors: dict[int, float] = {}  # each estimate's relative error so far
@@ -45,8 +51,10 @@ class Driver:
     @property
     def level(self) -> float:
         """The precision asked for. Lower is finer; a fixed count of paths is the negative of that count."""
+        if self.plan.engine != "estimate":
+            return 0.0
         options = self.plan.options
-        return -(options.replications or -options.rel_error) if self.plan.engine == "estimate" else 0.0
+        return -options.replications if options.replications else options.rel_error
 
     @property
     def left(self) -> float:
@@ -60,18 +68,24 @@ class Driver:
         self.points.append(point)
 
     def record(self, answer: Answer, level: float) -> None:
-        number, entry = answer.number, answer.entry
+        number = answer.number
+        entry = answer.entry
         self.store.warn((found.code, found.message) for found in answer.notices)
         error = (entry.rel_error or math.inf) if isinstance(entry, Estimate) else 0.0
         if not answer.final and (error == math.inf or error > self._errors.get(number, math.inf)):
             return
-        reached = None if not answer.final else level if entry else 0.0 if level >= 0 else level
+        reached: float | None = None
+        if answer.final:
+            # A point that failed counts as done at every precision.
+            reached = level if entry else min(level, 0.0)
         self.store.record(number, reached, to_json(entry) if entry else None, answer.error)
-        self.points[number], self._errors[number] = self.points[number]._replace(level=reached), error
+        self.points[number] = self.points[number]._replace(level=reached)
+        self._errors[number] = error
 
     def _batches(self, points: Sequence[Point], level: float, shared: int) -> Iterator[Batch]:
         """The time that is left is shared among the points, and `shared` of them run at once."""
-        plan, waiting = self.plan, len(points)
+        plan = self.plan
+        waiting = len(points)
         options = replace(plan.options, rel_error=level) if level > 0 else plan.options
         for _, group in itertools.groupby(points, lambda point: point.number // _BATCH):
             if self.left <= 0:
@@ -109,7 +123,7 @@ class Driver:
         for done, answer in enumerate(self._answers(points, level), 1):
             self.record(answer, level)
             self._progress("sweeping", done, len(points))
-            if not answer.final or (answer.entry and answer.entry.seconds > 0.2):
+            if not answer.final or (answer.entry and answer.entry.seconds > _SLOW_POINT):
                 self.store.commit()
             if self.left <= 0 and not self._cluster:
                 return
@@ -129,8 +143,9 @@ class Driver:
             ]
             level = max(min(-widest[0][0] / _REFINE, rough), self.level)
             level = self.level if level < 2 * self.level else level
-            # Half of the time at most, or a point that cannot converge would starve the rest.
-            end, self._end = self._end, self._end - self.left / 2 * bool(queue)
+            end = self._end
+            if queue:  # half of the time at most, or a point that cannot converge would starve the rest
+                self._end -= self.left / 2
             self.solve(sorted((self.points[number] for _, number in widest), key=lambda point: point.number), level)
             self._end = end
             for _, number in widest:

@@ -47,7 +47,9 @@ def ledger(store: Store, point: int, onward: Dispatch) -> Dispatch:
         drawing = tuple(
             value for name, value in vars(sampler).items() if name != "graph" and not dataclasses.is_dataclass(value)
         )
-        digest, empty, pending = hashlib.sha1(usedforsecurity=False), sampler.empty(), iter(blocks)
+        digest = hashlib.sha1(usedforsecurity=False)
+        empty = sampler.empty()
+        pending = iter(blocks)
         for part in _parts((__version__, point, empty.by_cause.shape, drawing)):
             digest.update(part)
         while batch := list(itertools.islice(pending, _BATCH)):

@@ -83,7 +83,8 @@ def described(source: Source, case: Case) -> dict[str, str]:
 
 
 def check_same(store: Store, definition: Mapping[str, Any], files: Mapping[str, str]) -> None:
-    where, hint = Location(str(store.path)), "Give another --out to start a new study."
+    where = Location(str(store.path))
+    hint = "Give another --out to start a new study."
     stored = store.files()
     if list(stored.values()) != list(files.values()):
         changed = [name for name, text in files.items() if text not in stored.values()] or ["the list of files"]

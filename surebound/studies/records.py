@@ -23,7 +23,8 @@ def to_json(entry: Solved) -> str:
 def _built(kind: Any, value: Any) -> Any:
     if not isinstance(value, dict | list):
         return value
-    origin, args = typing.get_origin(kind), typing.get_args(kind)
+    origin = typing.get_origin(kind)
+    args = typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return _built(args[0], value)
     if isinstance(value, list):

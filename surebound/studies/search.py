@@ -18,11 +18,16 @@ _DECADES = 15
 
 class Search:
     def __init__(self, driver: Driver, name: str, target: float, fixed: Values, whole: bool) -> None:
-        self._driver, self._name, self._target, self._fixed, self._whole = driver, name, target, fixed, whole
+        self._driver = driver
+        self._name = name
+        self._target = target
+        self._fixed = fixed
+        self._whole = whole
         self._seen: dict[float, Solved | None] = {}
 
     def _entry(self, x: float) -> Solved | None:
-        driver, values = self._driver, {self._name: x, **self._fixed}
+        driver = self._driver
+        values = {self._name: x, **self._fixed}
         if x not in self._seen and len(self._seen) < MOST_LOOKS and driver.left > 0:
             number = next((point.number for point in driver.points if point.values == values), len(driver.points))
             if number == len(driver.points):
@@ -43,7 +48,8 @@ class Search:
             entry = self._entry(x)
             return abs(math.log(max(ends_of(entry)[0], 1e-308) / self._target)) if entry else math.inf
 
-        first, ends = self._answer(start), []
+        first = self._answer(start)
+        ends = []
         for factor in (0.1, 10.0):
             x = start
             for _ in range(_DECADES):
@@ -76,7 +82,8 @@ class Search:
 
     def _approach(self, outer: float, middle: float) -> None:
         """Bring a decided end in, until little more could be gained."""
-        inner, side = middle, self._answer(outer)
+        inner = middle
+        side = self._answer(outer)
         while (step := self._middle(outer, inner)) is not None and abs(outer - inner) > 0.2 * abs(outer - middle):
             if abs(outer - middle) < 1e-3 * abs(middle) or (answer := self._answer(step)) is None:
                 return

@@ -73,7 +73,8 @@ def csv_text(rows: list[dict[str, Any]]) -> str:
     def cell(value: Any) -> Any:
         return "'" + value if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA) else value
 
-    names, out = list({name: None for row in rows for name in row}), io.StringIO()
+    names = list({name: None for row in rows for name in row})
+    out = io.StringIO()
     lines: list[list[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
     csv.writer(out).writerows(map(cell, line) for line in lines)
     return "\ufeff" + out.getvalue()

@@ -33,7 +33,9 @@ class Point(NamedTuple):
 
 class Store:
     def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
-        self.path, self._db, self._committed = path, connection, time.monotonic()
+        self.path = path
+        self._db = connection
+        self._committed = time.monotonic()
 
     @property
     def empty(self) -> bool:

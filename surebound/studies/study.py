@@ -44,12 +44,16 @@ class Study(Results[Solved | Missing]):
 
 
 def from_store(store: Store) -> Study:
-    meta, rows = store.meta(), list(store.points())
-    definition, target, level = meta["definition"], meta["wanted"]["target"], meta["level"]
+    meta = store.meta()
+    rows = list(store.points())
+    definition = meta["definition"]
+    target = meta["wanted"]["target"]
+    level = meta["level"]
     entries: list[Solved | Missing] = []
     for point, text, error in rows:
         if text is None:
-            varied, status = {k: x for k, x in point.values.items() if k != TIME}, "failed" if error else "waiting"
+            varied = {k: x for k, x in point.values.items() if k != TIME}
+            status = "failed" if error else "waiting"
             entries.append(
                 Missing(definition["measure"], point.values.get(TIME), varied, definition["engine"], 0.0, status, error)
             )

@@ -66,7 +66,10 @@ def bounds(model: ModelLike, **given: Unpack[ForBounds]) -> Results[Bounds]:
 
 
 def _checked(given: ForBounds) -> BoundOptions:
-    prune, survives, depth, hierarchy = given["prune"], given["survives"], given["depth"], given["hierarchy"]
+    prune = given["prune"]
+    survives = given["survives"]
+    depth = given["depth"]
+    hierarchy = given["hierarchy"]
     return BoundOptions(
         width=arguments.between("width", given["width"], 1e-10, 1),
         prune=None if prune is None else 0.0 if prune == 0 else arguments.between("prune", prune, 0, 1),

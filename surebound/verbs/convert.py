@@ -12,7 +12,8 @@ from sysmodel import measures
 from sysmodel.errors import Location, ModelError, Notice
 from sysmodel.readers.formats import format_of
 
-_OF_DESIGNS, _OF_RULES = ("toml", "open-psa"), ("assist", "prism", "sure", "matrix")
+_OF_DESIGNS = ("toml", "open-psa")
+_OF_RULES = ("assist", "prism", "sure", "matrix")
 
 
 @takes(ForConvert)
@@ -40,7 +41,8 @@ def convert(model: ModelLike, out: PathLike, **given: Unpack[ForConvert]) -> Res
     """
     from surebound.engines import conversion
 
-    source, path = source_of(model, **reading_of(given)), Path(out)
+    source = source_of(model, **reading_of(given))
+    path = Path(out)
     format = "matrix" if path.suffix.lower() == ".mtx" else format_of(path, None)
     absorbing = arguments.one_of("measure", given["measure"], measures.ALL) in (measures.UNRELIABILITY, measures.MTTF)
     if format not in (*_OF_DESIGNS, *_OF_RULES):
@@ -48,7 +50,8 @@ def convert(model: ModelLike, out: PathLike, **given: Unpack[ForConvert]) -> Res
         raise ModelError(f"convert does not write {format}", Location(str(path)), hint)
     if path.exists() and not given["force"]:
         raise ModelError("this file exists", Location(str(path)), "Name another, or replace it with --force.")
-    settings, exponential = given["set"] or {}, given["exponential"]
+    settings = given["set"] or {}
+    exponential = given["exponential"]
     notices: list[Notice] = []
     if format in _OF_DESIGNS:
         text = conversion.design_text(source, format, settings, notices)

@@ -54,7 +54,9 @@ def estimate(model: ModelLike, **given: Unpack[ForEstimate]) -> Results[Estimate
     >>> f"{result.estimate:.2g}", result.status
     ('1.7e-10', 'converged')
     """
-    measure, elasticities, watch = given["measure"], given["elasticities"], arguments.observation(given)
+    measure = given["measure"]
+    elasticities = given["elasticities"]
+    watch = arguments.observation(given)
     if measure == measures.PERFORMANCE and (elasticities or (given["scheduler"] and given["out"] is None)):
         raise ModelError("--measure performance takes no --elasticities, and --scheduler only in a study")
     if given["out"] is not None:

@@ -37,7 +37,8 @@ def network(model: ModelLike, **given: Unpack[Solving]) -> Results[NetworkSummar
     """
     from surebound.engines.weak_links import Survey
 
-    source, settings = source_of(model, **reading_of(given)), dict(given["set"] or {})
+    source = source_of(model, **reading_of(given))
+    settings = dict(given["set"] or {})
     job = Job[NetworkSummary].asked("network", source.name, given, 5 * DEFAULT_SECONDS)
     parameters = source.fixed(settings).parameters if isinstance(source, DesignSource) else {}
     if assumed := any(parameter.missing for parameter in parameters.values()):
