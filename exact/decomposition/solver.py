@@ -10,7 +10,7 @@ import numpy as np
 
 from exact.decomposition.occupancy import Occupancy, occupancy
 from exact.diagrams.multivalued import chance_of
-from exact.diagrams.systems import relative_error
+from exact.systems import relative_error
 from sysmodel.compile.kernel import Floats
 from sysmodel.compile.program import Program
 from sysmodel.compile.workers import WorkerPool

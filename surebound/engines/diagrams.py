@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exact.diagrams import source_code, systems
+from exact import systems
 from exact.diagrams.cut_sets import cut_sets
 from exact.diagrams.diagram import Diagram
-from exact.polynomials import expansions
+from exact.polynomials import expansions, source_code
 from surebound.engines.job import Job
 from surebound.inputs.models import Case
 from surebound.results.entries import CutSet, CutSets, Exact, Importance

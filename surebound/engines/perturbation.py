@@ -8,9 +8,9 @@ from typing import Any
 from mc.statistics.stopping import NUDGE
 from surebound.inputs.models import Case
 from sysmodel.errors import ModelError
-from sysmodel.readers.sure_constants import SETTINGS
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.model import RuleModel
+from sysmodel.rules.sure_constants import SETTINGS
 
 Reread = Callable[[dict[str, Any]], Sequence[Case]]  # gives the cases under further settings
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypedDict, Unpack, runtime_chec
 from surebound.inputs import arguments
 from sysmodel import measures
 from sysmodel.errors import Location, ModelError, Notice, notice
+from sysmodel.parsing.text import recording
 from sysmodel.petri.net import PetriNet
 from sysmodel.petri.observing import Observed, Watch
 from sysmodel.readers.formats import (
@@ -22,7 +23,6 @@ from sysmodel.readers.formats import (
     open_source,
     refuse_graph_options,
 )
-from sysmodel.readers.text import recording
 from sysmodel.rules.builder import ModelBuilder
 from sysmodel.rules.model import RuleModel
 from sysmodel.rules.rewards import has_costs
@@ -113,7 +113,7 @@ def source_of(model: ModelLike, **reading: Unpack[Reading]) -> Source:
         refuse_graph_options(options, model.name)
         source = model._source if isinstance(model, Model) else model
     elif isinstance(model, NetworkXGraph):
-        from sysmodel.systems.networks.drafting import from_networkx
+        from sysmodel.readers.graphs import from_networkx
 
         source = graph_source(from_networkx(model), options)
     else:

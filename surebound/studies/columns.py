@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from exact.diagrams.systems import diagram_of
+from exact.systems import diagram_of
 from surebound.engines.diagrams import snapshots
 from surebound.inputs.models import Case
 from surebound.studies.batches import Answer

@@ -9,9 +9,9 @@ from typing import Any
 
 from surebound.studies.designs import Values, check_size
 from sysmodel.errors import Location, ModelError
+from sysmodel.parsing.text import read_text
 from sysmodel.readers.cells import cells as cells_of
 from sysmodel.readers.cells import delimiter_of, number
-from sysmodel.readers.text import read_text
 
 _NAME = re.compile(r"[^\W\d][^\s=]*")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")

@@ -14,9 +14,9 @@ from surebound.results.entries import Converted, Results
 from sysmodel import measures
 from sysmodel.errors import Location, ModelError, Notice, notice
 from sysmodel.readers.formats import DesignSource, Source, format_of
-from sysmodel.readers.sure_constants import Overrides
 from sysmodel.rules import clocks
 from sysmodel.rules.model import RuleModel
+from sysmodel.rules.sure_constants import Overrides
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -92,7 +92,7 @@ class _Survey:
         return measured(network, lost, self._interval(network), self.pool.checkpoint)
 
     def _weak_links(self) -> tuple[dict[str, float], list[CutSet]]:
-        from exact.diagrams import systems
+        from exact import systems
         from mc.static.flows import likeliest
 
         system, pool, names = self.system, self.pool, list(self.system.components)

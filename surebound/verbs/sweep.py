@@ -16,8 +16,8 @@ from surebound.inputs.models import ModelLike, PathLike, Reading, Settings, Time
 from surebound.version import __version__
 from sysmodel import measures
 from sysmodel.errors import ModelError
+from sysmodel.parsing.text import recording
 from sysmodel.readers.formats import DesignSource, Source
-from sysmodel.readers.text import recording
 
 if TYPE_CHECKING:
     from surebound.studies.designs import Values

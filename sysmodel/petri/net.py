@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sysmodel import limits
 from sysmodel.delays import CONSTANT, Delay
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.readers.sure_constants import Overrides
+from sysmodel.rules.sure_constants import Overrides
 
 if TYPE_CHECKING:
     from sysmodel.rules.model import RuleModel
@@ -62,8 +62,8 @@ def _law(name: str, time: Any) -> float | Delay | None:
         return time
     if not isinstance(time, Mapping):
         return Delay(CONSTANT, (float(time),)) if _amount(f"the time of {name}", time) else None
-    from sysmodel.readers.native_laws import timer
-    from sysmodel.readers.sections import Places, Section
+    from sysmodel.parsing.sections import Places, Section
+    from sysmodel.systems.law_tables import timer
 
     section = Section(time, Places(name), ("time",))
     with section.blame():

@@ -9,12 +9,12 @@ from sysmodel import limits
 from sysmodel.delays import Delay
 from sysmodel.errors import ModelError
 from sysmodel.petri.net import UNLIMITED, Arcs, OnlyTimed, PetriNet, Transition
-from sysmodel.readers.prism_expressions import read_option
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.clocks import phased
 from sysmodel.rules.draft import WAIT, Draft, assign, immediate, tangible
 from sysmodel.rules.expressions import Expr, Kind, Variable
 from sysmodel.rules.model import Assignment, Cause, Reward, Rule, RuleModel, Timing
+from sysmodel.rules.prism_expressions import read_option
 
 _MOST_CLOCKS = 64
 _OTHERWISE = "--measure performance takes it as it is."

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.readers.text import read_text
+from sysmodel.parsing.text import read_text
 from sysmodel.systems import laws
 from sysmodel.systems.design import ARCHITECTURE, Architecture, Component, Design, Type
 from sysmodel.systems.formulas import Parameter, call

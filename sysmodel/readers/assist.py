@@ -9,17 +9,17 @@ from typing import Any
 from lark import Token
 
 from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.parsing.syntax import Document, Node
+from sysmodel.parsing.text import read_text, sibling
 from sysmodel.readers.assist_expressions import Expressions, Macro, Values, sure_names
 from sysmodel.readers.assist_rules import RuleReader
-from sysmodel.readers.sure_constants import Constants, Overrides
-from sysmodel.readers.syntax import Document, Node
-from sysmodel.readers.text import read_text, sibling
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.draft import Draft, assign, initialized
 from sysmodel.rules.expressions import Axis, Kind
 from sysmodel.rules.hooks import HookFile
 from sysmodel.rules.interpreter import constant_value
 from sysmodel.rules.model import RuleModel
+from sysmodel.rules.sure_constants import Constants, Overrides
 
 _OPTIONS = ("ONEDEATH", "COMMENT", "ECHO", "TRIM")
 _STATEMENTS = ("SAMPLE", "REWARD", "HOOKS", "DEATHIF", "PRUNEIF", "TRANTO", "ASSERT", "ENDIF", "ENDFOR", "INPUT")

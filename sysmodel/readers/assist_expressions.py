@@ -12,13 +12,13 @@ from functools import reduce
 
 from sysmodel import limits
 from sysmodel.errors import ModelError, suggest
-from sysmodel.readers.sure_constants import BUILT_INS, Constants, check_arity
-from sysmodel.readers.syntax import Document, Node, number
+from sysmodel.parsing.syntax import Document, Node, number
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.draft import Draft
 from sysmodel.rules.expressions import Axis, Expr, Kind, Table, Variable
 from sysmodel.rules.hooks import HookFile
 from sysmodel.rules.interpreter import constant_value
+from sysmodel.rules.sure_constants import BUILT_INS, Constants, check_arity
 
 _LIST_BUILT_INS = ("SUM", "MIN", "MAX", "COUNT", "ANY", "ALL", "SIZE")
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from sysmodel import limits
 from sysmodel.errors import ModelError, notice, suggest
+from sysmodel.parsing.syntax import Node
 from sysmodel.readers.assist_expressions import Expressions, Scope
-from sysmodel.readers.syntax import Node
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.draft import assign
 from sysmodel.rules.expressions import Expr, Kind, Variable

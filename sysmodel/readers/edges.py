@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sysmodel.errors import Location, ModelError
+from sysmodel.parsing.text import read_text
 from sysmodel.readers.cells import cells, delimiter_of, number
-from sysmodel.readers.text import read_text
-from sysmodel.systems.networks.drafting import Graph, Item, key, meaning
+from sysmodel.readers.graphs import Graph, Item, key, meaning
 
 _ENDS = (
     ("source", "target"),

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.readers.sure_constants import Overrides
 from sysmodel.rules.model import RuleModel
+from sysmodel.rules.sure_constants import Overrides
 
 if TYPE_CHECKING:
+    from sysmodel.readers.graphs import Graph
     from sysmodel.systems.coupled import Coupled
     from sysmodel.systems.design import Design
-    from sysmodel.systems.networks.drafting import Graph
     from sysmodel.systems.system import System
 
 
@@ -39,8 +39,8 @@ class DesignSource:
         return self.design.name
 
     def fixed(self, overrides: Overrides) -> "Design":
-        from sysmodel.readers.formula import read_formula
         from sysmodel.systems.building import with_settings
+        from sysmodel.systems.formula_text import read_formula
 
         return with_settings(self.design, {name: read_formula(value) for name, value in overrides.items()})
 
@@ -94,8 +94,8 @@ def _reader(name: str) -> Any:
 
 
 def graph_source(graph: "Graph", options: Mapping[str, Any]) -> Source:
-    from sysmodel.readers.formula import read_formula
-    from sysmodel.systems.networks.drafting import draft
+    from sysmodel.readers.graphs import draft
+    from sysmodel.systems.formula_text import read_formula
 
     given = {name: read_formula(options[name]) for name in GRAPH_OPTIONS[1:] if name in options}
     return DesignSource(draft(graph, given, bool(options.get("directed"))))
@@ -113,7 +113,7 @@ def open_source(paths: Sequence[Path], options: Mapping[str, Any]) -> Source:
             refuse_graph_options(options, ring[0])
             net: Source = importlib.import_module("sysmodel.petri.ring").slotted_ring(int(ring[1]))
             return net
-        from sysmodel.systems.networks.drafting import generated
+        from sysmodel.readers.graphs import generated
 
         return graph_source(generated(str(paths[0])), options)
     name, hooks = format_of(paths[0], options.get("format")), options.get("hooks")

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sysmodel.errors import Location, ModelError, notice, suggest
-from sysmodel.readers.formula import read_formula
-from sysmodel.readers.text import read_text
+from sysmodel.parsing.text import read_text
 from sysmodel.systems import laws
 from sysmodel.systems.dependencies import PLAIN, Behaviour, Choice, Propagation, Restriction
 from sysmodel.systems.design import Component, Design, Gate
+from sysmodel.systems.formula_text import read_formula
 from sysmodel.systems.formulas import UNSET, Formula, Parameter
 from sysmodel.systems.laws import Law
 from sysmodel.systems.ordering import in_order

@@ -7,8 +7,8 @@ from typing import Any
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError
-from sysmodel.readers.text import read_text
-from sysmodel.systems.networks.drafting import Graph, Item
+from sysmodel.parsing.text import read_text
+from sysmodel.readers.graphs import Graph, Item
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|\n|[\[\]"]|[^\s\[\]"]+')
 _Entries = list[tuple[str, Any, int]]  # a key, its text or its entries, and its line

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from sysmodel.errors import ModelError
+from sysmodel.readers.graphs import Graph, Item
 from sysmodel.readers.xml import Element, read_xml
-from sysmodel.systems.networks.drafting import Graph, Item
 
 
 def _under(element: Element, tag: str) -> list[Element]:

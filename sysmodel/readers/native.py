@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.parsing.sections import Places, Section
+from sysmodel.parsing.text import read_text
 from sysmodel.readers.native_dependencies import TABLES
-from sysmodel.readers.native_laws import COMPONENT_KEYS, component, formula, one_of
 from sysmodel.readers.native_networks import read_network
-from sysmodel.readers.sections import Places, Section
-from sysmodel.readers.text import read_text
 from sysmodel.systems.dependencies import PLAIN
 from sysmodel.systems.design import (
     ARCHITECTURE,
@@ -29,6 +28,7 @@ from sysmodel.systems.design import (
     Type,
 )
 from sysmodel.systems.formulas import TIME, Parameter
+from sysmodel.systems.law_tables import COMPONENT_KEYS, component, formula, one_of
 
 FORMAT = 1
 

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable
 
-from sysmodel.readers.native_laws import TIME_KEYS, formula, law, one_of, timer
-from sysmodel.readers.sections import Section
+from sysmodel.parsing.sections import Section
 from sysmodel.systems.dependencies import Crew, Earnings, Group, Propagation, Restriction, Shock, Subsystem
 from sysmodel.systems.design import Design
+from sysmodel.systems.law_tables import TIME_KEYS, formula, law, one_of, timer
 
 _MODES = {"cold": 0.0, "hot": 1.0}
 

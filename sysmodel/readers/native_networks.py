@@ -1,11 +1,11 @@
 """The `[networks]` table of the native format."""
 
 from sysmodel.errors import suggest
-from sysmodel.readers.native_laws import COMPONENT_KEYS, component
-from sysmodel.readers.sections import Section
+from sysmodel.parsing.sections import Section
+from sysmodel.readers.graphs import Parts
 from sysmodel.systems.dependencies import PLAIN
 from sysmodel.systems.design import Component, Design
-from sysmodel.systems.networks.drafting import Parts
+from sysmodel.systems.law_tables import COMPONENT_KEYS, component
 from sysmodel.systems.networks.network import ALL, Link, Network
 from sysmodel.systems.networks.topologies import topology
 

@@ -8,16 +8,16 @@ from pathlib import Path
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.parsing.syntax import Document, Node
+from sysmodel.parsing.text import read_text
 from sysmodel.readers.prism_composition import SILENT, Branch, Process, composed
-from sysmodel.readers.prism_expressions import read, read_option
-from sysmodel.readers.sure_constants import Overrides
-from sysmodel.readers.syntax import Document, Node
-from sysmodel.readers.text import read_text
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.draft import WAIT, Draft, assign, initialized
 from sysmodel.rules.expressions import Expr, Kind, Variable
 from sysmodel.rules.interpreter import constant_value
 from sysmodel.rules.model import Cause, Reward, Rule, RuleModel, Timing
+from sysmodel.rules.prism_expressions import read, read_option
+from sysmodel.rules.sure_constants import Overrides
 
 FAILED = "failed"  # the label that is the failure condition, where none is given
 _OTHER_KINDS = "dtmc|probabilistic|mdp|nondeterministic|pta|pomdp|popta|ma|smg|csg|tptg|ctmdp|lts|idtmc|imdp"

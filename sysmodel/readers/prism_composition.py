@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.readers.syntax import Document, Node
+from sysmodel.parsing.syntax import Document, Node
 from sysmodel.rules.expressions import Expr
 from sysmodel.rules.model import Assignment
 

@@ -8,12 +8,12 @@ from lark import Token
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, notice
-from sysmodel.readers.sure_constants import Constants, Overrides
-from sysmodel.readers.syntax import Document, Node
-from sysmodel.readers.text import read_text, sibling
+from sysmodel.parsing.syntax import Document, Node
+from sysmodel.parsing.text import read_text, sibling
 from sysmodel.rules.explicit import Transition, chain_model
 from sysmodel.rules.interpreter import check_numbers
 from sysmodel.rules.model import RuleModel, Timing
+from sysmodel.rules.sure_constants import Constants, Overrides
 
 Statements = list[tuple[Document, Node]]
 

@@ -6,7 +6,7 @@ from typing import Any
 from xml.parsers import expat
 
 from sysmodel.errors import Location, ModelError
-from sysmodel.readers.text import read_text
+from sysmodel.parsing.text import read_text
 
 
 class Element:

@@ -9,11 +9,11 @@ from numbers import Integral, Real
 from typing import Any
 
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.readers.sure_constants import Constants, Overrides
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.draft import Draft, assign, initialized
 from sysmodel.rules.expressions import Expr, Kind, Variable
 from sysmodel.rules.model import Assignment, Cause, HookFunction, Rule, RuleModel, Timing
+from sysmodel.rules.sure_constants import Constants, Overrides
 
 
 def _expr(value: Any) -> Expr:

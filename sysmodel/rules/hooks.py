@@ -11,7 +11,7 @@ from typing import Any
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.readers.text import read_text
+from sysmodel.parsing.text import read_text
 from sysmodel.rules.expressions import Variable
 from sysmodel.rules.model import HookFunction, RuleModel
 from sysmodel.rules.operations import Value

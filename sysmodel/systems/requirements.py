@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from sysmodel.errors import Location, ModelError
-from sysmodel.readers.syntax import Document, Node
+from sysmodel.parsing.syntax import Document, Node
 
 Need = dict[str, int]  # so many of each type
 TypeOf = Callable[[str], str]

@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from sysmodel.parsing.sections import literal_name
 from sysmodel.readers.native import FORMAT
-from sysmodel.readers.sections import literal_name
 from sysmodel.systems import laws
 from sysmodel.systems.design import Architecture, Block, Component, Design, Diagram, Gate, House, Type
 from sysmodel.systems.formulas import TIME, call

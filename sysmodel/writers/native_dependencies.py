@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sysmodel.readers.formula import write_formula
-from sysmodel.readers.native_laws import SOFT_FAULTS
-from sysmodel.readers.sections import literal_name
+from sysmodel.parsing.sections import literal_name
 from sysmodel.systems import laws
 from sysmodel.systems.dependencies import Behaviour, Crew, Group, Propagation, Restriction, Shock, Timer
 from sysmodel.systems.design import Design
+from sysmodel.systems.formula_text import write_formula
 from sysmodel.systems.formulas import Formula
+from sysmodel.systems.law_tables import SOFT_FAULTS
 from sysmodel.systems.laws import Law
 
 

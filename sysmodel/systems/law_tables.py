@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sysmodel.readers.formula import read_formula
-from sysmodel.readers.sections import Section
+from sysmodel.parsing.sections import Section
 from sysmodel.systems import laws
 from sysmodel.systems.dependencies import Behaviour, Choice, Timer
+from sysmodel.systems.formula_text import read_formula
 from sysmodel.systems.formulas import Formula, call
 from sysmodel.systems.laws import Law
 

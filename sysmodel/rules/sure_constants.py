@@ -7,7 +7,7 @@ from typing import Any
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, Notice, notice, suggest
-from sysmodel.readers.syntax import Document, Node, number
+from sysmodel.parsing.syntax import Document, Node, number
 from sysmodel.rules import operations
 
 Overrides = Mapping[str, Any]

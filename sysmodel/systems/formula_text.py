@@ -4,7 +4,7 @@ from numbers import Real
 from typing import Any
 
 from sysmodel.errors import ModelError
-from sysmodel.readers.syntax import Document, Node, number
+from sysmodel.parsing.syntax import Document, Node, number
 from sysmodel.systems.formulas import Call, Formula, call
 
 _SIGNS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "**": "pow", "^": "pow"}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 
 from sysmodel.errors import ModelError, suggest
-from sysmodel.readers.syntax import Document, Node, number
+from sysmodel.parsing.syntax import Document, Node, number
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.expressions import Expr, Kind
 

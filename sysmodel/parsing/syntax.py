@@ -52,7 +52,7 @@ def _edge(child: Node | Token, side: str) -> Token | None:
 def _parser(grammar: str) -> Lark:
     folder = cache_folder()
     return Lark(
-        files("sysmodel.readers").joinpath(f"{grammar}.lark").read_text(encoding="utf-8"),
+        files("sysmodel.parsing").joinpath(f"{grammar}.lark").read_text(encoding="utf-8"),
         parser="lalr",
         start=["start", "value"],
         keep_all_tokens=True,
