@@ -10,6 +10,7 @@ import numpy as np
 from exact.diagrams.building import build
 from exact.diagrams.diagram import Diagram
 from exact.diagrams.enclosing import ROUNDING
+from exact.networks import diagrams
 from sysmodel.compile.kernel import Floats
 from sysmodel.compile.workers import WorkerPool
 from sysmodel.systems.laws import Chances
@@ -30,8 +31,6 @@ class Importance(NamedTuple):
 def diagram_of(system: System, most: int, pool: WorkerPool, modular: bool = True) -> Diagram:
     if not isinstance(net := system.structure, Net):
         return build(net, most, pool, modular)
-    from exact.networks import diagrams
-
     if not net.directed:
         return pool.run(lambda: diagrams.build(net, most, pool.checkpoint, modular))
     layout = pool.run(lambda: diagrams.directed_order(net))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.markov.chain import Chain
+from exact.markov.chain import EPSILON, Chain, Checkpoint
 from exact.markov.exploration import build_chain
-from exact.markov.transient import EPSILON, Checkpoint, poisson, transient
+from exact.markov.transient import poisson, transient
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, kernel
 from sysmodel.compile.program import Program
 
@@ -66,7 +66,7 @@ def occupancy(program: Program, times: Sequence[float], most: int, checkpoint: C
     patterns, labels = shown[firsts] > 0, np.concatenate([labels + 1, [0, 0]])  # nothing enters the last two states
     goals, ticks = (labels == k + 1 for k in range(len(patterns))), float(chain.exit_rates().max()) * max(times)
     if max(times) == np.inf:
-        from exact.markov.long_run import steady_unavailability
+        from exact.markov.long_run import steady_unavailability  # loads SciPy
 
         ratios = [steady_unavailability(replace(chain, down=goal), checkpoint) for goal in goals]
         values, errors = (np.array([[ratio[i]] for ratio in ratios]) for i in range(2))

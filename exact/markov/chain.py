@@ -1,10 +1,14 @@
 """Chain: a continuous-time Markov chain, held sparse."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs
+
+Checkpoint = Callable[[], None]  # called between steps of long work; raises if the work is to stop
+EPSILON = 2.0**-53  # the unit roundoff of a double
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from exact.markov.chain import Chain
 from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel
 
 _MOST_ENTRIES = 1.5e8
@@ -24,6 +25,12 @@ class _Layout(NamedTuple):
     ends: Longs  # one past each component's last state
     bands: Longs  # each component's half bandwidth
     places: Longs  # where each component's band starts in the factors
+
+
+def rate_matrix(chain: Chain) -> csr_array:
+    matrix = csr_array((chain.rates, chain.targets, chain.rows), shape=(chain.size, chain.size), copy=True)
+    matrix.sum_duplicates()
+    return matrix
 
 
 def strong_components(matrix: csr_array) -> Ints:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from exact.markov.transient import EPSILON
+from exact.markov.chain import EPSILON
 from sysmodel.compile.kernel import Floats, Ints, Longs, kernel
 
 _T = TypeVar("_T")

@@ -9,10 +9,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.sparse import block_array, csr_array
 
-from exact.markov.chain import Chain
-from exact.markov.elimination import Elimination, strong_components
+from exact.markov.chain import EPSILON, Chain, Checkpoint
+from exact.markov.elimination import Elimination, rate_matrix, strong_components
 from exact.markov.iteration import BATCH, Paced, long_run_ratio, until_leaked
-from exact.markov.transient import EPSILON, Checkpoint
 from sysmodel import measures
 from sysmodel.compile.kernel import Flags, Floats, Ints
 from sysmodel.errors import LimitError
@@ -29,12 +28,6 @@ class Ratio(NamedTuple):
     value: float
     error: float
     method: str
-
-
-def rate_matrix(chain: Chain) -> csr_array:
-    matrix = csr_array((chain.rates, chain.targets, chain.rows), shape=(chain.size, chain.size), copy=True)
-    matrix.sum_duplicates()
-    return matrix
 
 
 def _batches(matrix: csr_array, visits: float) -> int:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from exact.markov.chain import Checkpoint
 from exact.markov.exploration import build_chain
-from exact.markov.transient import Checkpoint, transient
+from exact.markov.transient import transient
 from sysmodel import limits
 from sysmodel.compile.program import Program
 from sysmodel.errors import Location, ModelError, notice
@@ -72,7 +73,7 @@ def solve(
     checkpoint()
     size = chain.size - 2
     if measure not in TIMED:
-        from exact.markov import long_run
+        from exact.markov import long_run  # loads SciPy
 
         if chain.unknown.any():
             raise ModelError(f"with prune states, {measure} is not defined", Location(program.model.name))

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from exact.markov.chain import Chain
+from exact.markov.chain import Chain, Checkpoint
 from exact.markov.exploration import build_chain
 from exact.markov.measures import Value
-from exact.markov.transient import Checkpoint, transient
+from exact.markov.transient import transient
 from sysmodel import measures
 from sysmodel.compile.kernel import Floats
 from sysmodel.compile.program import Program
@@ -49,7 +49,7 @@ def solve(
             found.method,
         )
     else:
-        from exact.markov import long_run
+        from exact.markov import long_run  # loads SciPy
 
         solver = long_run.steady_unavailability if measure == measures.STEADY_REWARD else long_run.mean_time_to_failure
         value, error, method = solver(chain, checkpoint, rates)

@@ -9,22 +9,20 @@ of the third.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from exact.markov.chain import Chain
+from exact.markov.chain import EPSILON, Chain, Checkpoint
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, kernel
 from sysmodel.errors import LimitError
 
 if TYPE_CHECKING:
     from exact.markov.elimination import Elimination
 
-Checkpoint = Callable[[], None]
 Goal = Flags | Floats  # a set of states, or a weight within 0..1 for each
 
-EPSILON = 2.0**-53
 _WANTED = 1e-8
 _CHEAP = 1e9  # costs are in nanoseconds, roughly
 _MOST_COST = 6e11
@@ -148,8 +146,7 @@ def _squared(chain: Chain, totals: Floats, goal: Goal, times: Floats, checkpoint
 
 def _extrapolated(chain: Chain, goal: Goal, times: Floats, budget: float, checkpoint: Checkpoint) -> Solution | None:
     """None if it would cost more than the budget, or does not settle. The error is estimated from the last steps."""
-    from exact.markov.elimination import Elimination
-    from exact.markov.long_run import rate_matrix
+    from exact.markov.elimination import Elimination, rate_matrix  # loads SciPy
 
     system = Elimination(rate_matrix(chain))
     solving = 2 * (system.entries + len(chain.rates) + 5 * chain.size)

@@ -53,7 +53,7 @@ class Program:
         self._last_calls: dict[int, tuple[int, float]] = {}
         self.notices: list[Notice] = []
         if data.hooks:
-            from sysmodel.compile.hooks import entry_point
+            from sysmodel.compile.hooks import entry_point  # loads Numba's compiler
 
             for use, place in data.hooks.items():
                 self._integers[place], owner, notice = entry_point(model, use)

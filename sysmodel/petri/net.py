@@ -5,44 +5,20 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 from sysmodel import limits
 from sysmodel.delays import CONSTANT, Delay
 from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.parsing.sections import Places, Section
+from sysmodel.petri.elements import UNLIMITED, Arcs, OnlyTimed, Place, Transition
+from sysmodel.petri.rules import rule_model
+from sysmodel.rules.model import RuleModel
 from sysmodel.rules.sure_constants import Overrides
 
-if TYPE_CHECKING:
-    from sysmodel.rules.model import RuleModel
+__all__ = ["UNLIMITED", "Arcs", "OnlyTimed", "PetriNet"]
 
-Arcs = tuple[tuple[int, int], ...]  # places by number, and weights
 Ends = str | Iterable[str] | Mapping[str, int]
-UNLIMITED = limits.STATE_VALUE
-
-
-class Place(NamedTuple):
-    name: str
-    tokens: int
-    capacity: int
-
-
-class Transition(NamedTuple):
-    """`timing` is a rate, a Delay, or None if it is immediate. NaN is a rate that has yet to be set."""
-
-    name: str
-    inputs: Arcs
-    outputs: Arcs
-    inhibitors: Arcs
-    timing: float | Delay | None
-    weight: float
-    priority: int
-    servers: int
-    holds: bool
-    where: Location | None = None
-
-
-class OnlyTimed(ModelError):
-    """A net that the event kernel can run, but that is too large to be a rule model."""
 
 
 def _whole(what: str, value: Any, least: int) -> int:
@@ -62,8 +38,7 @@ def _law(name: str, time: Any) -> float | Delay | None:
         return time
     if not isinstance(time, Mapping):
         return Delay(CONSTANT, (float(time),)) if _amount(f"the time of {name}", time) else None
-    from sysmodel.parsing.sections import Places, Section
-    from sysmodel.systems.law_tables import timer
+    from sysmodel.systems.law_tables import timer  # loads NumPy
 
     section = Section(time, Places(name), ("time",))
     with section.blame():
@@ -203,9 +178,7 @@ class PetriNet:
             )
         return net
 
-    def models(self, overrides: Overrides, run_code: bool = True) -> "list[RuleModel]":
-        from sysmodel.petri.rules import rule_model
-
+    def models(self, overrides: Overrides, run_code: bool = True) -> list[RuleModel]:
         try:
             return [rule_model(self.fixed(overrides))]
         except ModelError as error:

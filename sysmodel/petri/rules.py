@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Protocol
 
 from sysmodel import limits
 from sysmodel.delays import Delay
 from sysmodel.errors import ModelError
-from sysmodel.petri.net import UNLIMITED, Arcs, OnlyTimed, PetriNet, Transition
+from sysmodel.petri.elements import UNLIMITED, Arcs, OnlyTimed, Place, Transition
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.clocks import phased
 from sysmodel.rules.draft import WAIT, Draft, assign, immediate, tangible
@@ -18,6 +19,20 @@ from sysmodel.rules.prism_expressions import read_option
 
 _MOST_CLOCKS = 64
 _OTHERWISE = "--measure performance takes it as it is."
+
+
+class NetDescription(Protocol):
+    """What is read here of a `PetriNet`."""
+
+    name: str
+    time: float | None
+    failure: str | None
+    reward: str | None
+    rewards: dict[str, tuple[str, Mapping[str, float]]]
+    places: list[Place]
+    transitions: list[Transition]
+
+    def number_of(self, name: str) -> tuple[bool, int]: ...
 
 
 def _change(inputs: Arcs, outputs: Arcs) -> dict[int, int]:
@@ -31,7 +46,7 @@ def _add(variable: Variable, amount: int) -> Assignment:
 
 
 class _Lowering:
-    def __init__(self, net: PetriNet) -> None:
+    def __init__(self, net: NetDescription) -> None:
         self.net, self.draft, self.start = net, Draft(net.name), [place.tokens for place in net.places]
         growing = any(sum(_change(own.inputs, own.outputs).values()) > 0 for own in net.transitions)
         self._most = UNLIMITED if growing else min(sum(self.start), UNLIMITED)
@@ -109,7 +124,7 @@ class _Lowering:
         ]
 
 
-def rule_model(net: PetriNet) -> RuleModel:
+def rule_model(net: NetDescription) -> RuleModel:
     if not net.places:
         raise ModelError("the net has no places")
     if max(len(net.places), len(net.transitions)) > limits.RULES:

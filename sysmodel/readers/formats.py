@@ -1,4 +1,8 @@
-"""Picks the reader for a file."""
+"""Picks the reader for a file, and applies the options that change how a model is read.
+
+Each reader is imported when it is chosen. So is `sysmodel.systems`, which loads NumPy: `import surebound.public`
+should not wait for that.
+"""
 
 import copy
 import csv
@@ -10,6 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.petri.ring import slotted_ring
+from sysmodel.rules import rewards
 from sysmodel.rules.model import RuleModel
 from sysmodel.rules.sure_constants import Overrides
 
@@ -111,8 +117,7 @@ def open_source(paths: Sequence[Path], options: Mapping[str, Any]) -> Source:
     if ":" in paths[0].name and not paths[0].suffix and not paths[0].exists() and "format" not in options:
         if ring := re.fullmatch(r"slotted-ring:(\d{1,7})", str(paths[0])):
             refuse_graph_options(options, ring[0])
-            net: Source = importlib.import_module("sysmodel.petri.ring").slotted_ring(int(ring[1]))
-            return net
+            return slotted_ring(int(ring[1]))
         from sysmodel.readers.graphs import generated
 
         return graph_source(generated(str(paths[0])), options)
@@ -149,7 +154,6 @@ class Rewarded:
         return self.source.name
 
     def models(self, overrides: Overrides, run_code: bool = True) -> list[RuleModel]:
-        from sysmodel.rules import rewards
         from sysmodel.systems.generate.models import lower
 
         models = (

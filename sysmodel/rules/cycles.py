@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sysmodel.compile.kernel import Floats
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.expressions import Expr
 from sysmodel.rules.model import DEAD_END, Assignment, RuleModel, Start, State, Stop
@@ -14,7 +14,7 @@ FAILURE, HUB, TIME, DOWN_TIME, REWARD = "failure", "hub", "time", "down time", "
 _FIRST_MODE = len(CAUSES) - 1
 
 
-def worths(model: RuleModel | None = None) -> Floats:
+def worths(model: RuleModel | None = None) -> NDArray[np.float64]:
     """Of each of CAUSES; or of each cause of a model's `cycle`, which has the model's own before the last."""
     return np.array([1.0, 0.0, 1.0, *[1.0] * (len(model.causes) - 1 if model else 0), 0.0])
 
