@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from sysmodel.errors import Location, ModelError, Notice, notice
 from sysmodel.readers.formats import DesignSource, Source
-from sysmodel.readers.sure_constants import Overrides
 from sysmodel.rules import clocks
 from sysmodel.rules.model import RuleModel
+from sysmodel.rules.sure_constants import Overrides
 from sysmodel.systems.building import systems
 from sysmodel.systems.generate.models import lower
 from sysmodel.systems.system import System

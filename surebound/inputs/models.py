@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Unpack, runtime_checkable
 from surebound.inputs import arguments
 from surebound.inputs.options import PathLike, Reading, reading_of, takes
 from sysmodel.errors import ModelError
+from sysmodel.parsing.text import recording
 from sysmodel.petri.net import PetriNet
 from sysmodel.readers.formats import (
     DesignSource,
@@ -17,7 +18,6 @@ from sysmodel.readers.formats import (
     open_source,
     refuse_graph_options,
 )
-from sysmodel.readers.text import recording
 from sysmodel.rules.builder import ModelBuilder
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ def source_of(model: ModelLike, **reading: Unpack[Reading]) -> Source:
         refuse_graph_options(options, model.name)
         source = model._source if isinstance(model, Model) else model
     elif isinstance(model, NetworkXGraph):
-        from sysmodel.systems.networks.drafting import from_networkx
+        from sysmodel.readers.graphs import from_networkx
 
         source = graph_source(from_networkx(model), options)
     else:

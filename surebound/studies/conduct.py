@@ -26,9 +26,9 @@ from surebound.studies.specs import Spec, read_spec
 from surebound.studies.study import Study
 from surebound.version import __version__
 from sysmodel.errors import ModelError
+from sysmodel.parsing.text import recording
 from sysmodel.petri.observing import Watch
 from sysmodel.readers.formats import DesignSource, Source
-from sysmodel.readers.text import recording
 from sysmodel.systems.deviates import with_deviates_named
 
 
