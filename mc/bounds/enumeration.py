@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.bounds import uniformization
-from mc.bounds.poisson import Clock
-from mc.bounds.uniformization import Front, Rules, Space, Totals
+from mc.bounds.poisson import PoissonProcess
+from mc.bounds.uniformization import Front, Pruning, Space, Totals
 from sysmodel.compile import states
 from sysmodel.compile.kernel import Floats, Words, longer
 from sysmodel.compile.program import Program, private
@@ -24,7 +24,7 @@ _SPACE_BYTES = 2**30
 
 
 class Piece(NamedTuple):
-    tick: int
+    jump: int
     keys: Words
     bundles: Floats
 
@@ -35,7 +35,7 @@ def _add(totals: Totals, part: Totals) -> None:
     totals.sums[uniformization.SLOW_RATE :] = np.maximum(totals.sums, part.sums)[uniformization.SLOW_RATE :]
 
 
-class Flood:
+class Enumerator:
     def __init__(self, program: Program, pool: WorkerPool) -> None:
         self._program, self._pool, self._packing = program, pool, states.packing(program.model)
         self._row_bytes = 8 * (len(self._packing.ends) + uniformization.FIELDS + 2)
@@ -57,37 +57,37 @@ class Flood:
         vectors = (private(width, np.int32), private(width, np.int32), private(2, np.float64))
         return Space(self._front(capacity), self._front(capacity), *marks, *vectors)
 
-    def _advance(self, piece: Piece, clock: Clock, rules: Rules, widest: int) -> tuple[Piece, Totals]:
+    def _advance(self, piece: Piece, process: PoissonProcess, pruning: Pruning, widest: int) -> tuple[Piece, Totals]:
         with self._lock:
             space = self._idle.pop() if self._idle else self._space(8 * _CHUNK + 2 * len(self._program.rules))
         machine = self._program.machine()
         while True:
             totals = self._totals()
             uniformization.gather(space.then, piece.keys, piece.bundles)
-            tick = uniformization.advance(machine, space, clock, rules, totals, piece.tick, widest)
+            jump = uniformization.advance(machine, space, process, pruning, totals, piece.jump, widest)
             self._program.check(machine)
-            if tick != uniformization.OVERFLOW:
+            if jump != uniformization.OVERFLOW:
                 break
             space = self._space(4 * len(space.queue))
         size = space.then.table.size[0]
-        result = Piece(tick, space.then.table.keys[:size].copy(), space.then.bundles[:size].copy())
+        result = Piece(jump, space.then.table.keys[:size].copy(), space.then.bundles[:size].copy())
         space.then.table.slots[:], space.then.table.size[0] = 0, 0
         with self._lock:
             self._idle.append(space)
         return result, totals
 
-    def run(self, clock: Clock, rules: Rules) -> Totals:
+    def run(self, process: PoissonProcess, pruning: Pruning) -> Totals:
         """Raises pool.Stopped if the pool is stopped first."""
         model, totals = self._program.model, self._totals()
         bundles = np.array([(start.high, start.low, 0, -1, 0, 0) for start in model.starts], np.float64)
         pending = [Piece(0, states.start_keys(model, self._packing), bundles)]
 
         def worker(widest: int) -> Callable[[], Callable[[Piece], tuple[Piece, Totals]]]:
-            return lambda: lambda piece: self._advance(piece, clock, rules, widest)
+            return lambda: lambda piece: self._advance(piece, process, pruning, widest)
 
         while pending:
-            tick, keys, bundles = pending.pop()
-            chunks = [Piece(tick, keys[i : i + _CHUNK], bundles[i : i + _CHUNK]) for i in range(0, len(keys), _CHUNK)]
+            jump, keys, bundles = pending.pop()
+            chunks = [Piece(jump, keys[i : i + _CHUNK], bundles[i : i + _CHUNK]) for i in range(0, len(keys), _CHUNK)]
             front, done = self._front(0), 0
             workers = 1 if len(chunks) == 1 or self._program.interpreted else None
             for piece, part in self._pool.map(worker(_CHUNK if len(chunks) == 1 else 0), chunks, workers):
@@ -101,7 +101,7 @@ class Flood:
                     break
             self._pool.checkpoint()
             if done < len(chunks):
-                pending.append(Piece(tick, keys[done * _CHUNK :], bundles[done * _CHUNK :]))
+                pending.append(Piece(jump, keys[done * _CHUNK :], bundles[done * _CHUNK :]))
             if size := int(front.table.size[0]):
-                pending.append(Piece(piece.tick, front.table.keys[:size].copy(), front.bundles[:size].copy()))
+                pending.append(Piece(piece.jump, front.table.keys[:size].copy(), front.bundles[:size].copy()))
         return totals

@@ -1,6 +1,6 @@
-"""A Poisson clock of rate L, and the chance that its ticks come in time.
+"""A Poisson clock of rate L, and the chance that its jumps come in time.
 
-G_n(t) is the chance of at least n ticks by t. A path that takes n ticks, and spends a further time
+G_n(t) is the chance of at least n jumps by t. A path that takes n jumps, and spends a further time
 D outside the clock, is finished by T with a chance between G_n(T) - slope_n * D and G_n(T).
 """
 
@@ -14,10 +14,10 @@ from sysmodel.compile.kernel import Floats
 MOST_AHEAD = 8
 
 
-class Clock(NamedTuple):
+class PoissonProcess(NamedTuple):
     rate: float
     mission: float
-    ahead: Floats  # (MOST_AHEAD + 1, ticks): E[((T - time of tick n) / T)^d; in time] / d!. Row 0 is G_n(T)
+    ahead: Floats  # (MOST_AHEAD + 1, jumps): E[((T - time of jump n) / T)^d; in time] / d!. Row 0 is G_n(T)
     slope: Floats
 
 
@@ -25,16 +25,16 @@ def _tail_sums(terms: Floats) -> Floats:
     return np.cumsum(terms[::-1])[::-1]
 
 
-def new_clock(rate: float, mission: float, depth: int) -> Clock:
+def poisson_process(rate: float, mission: float, depth: int) -> PoissonProcess:
     """Rows of `ahead` are filled up to `depth`."""
     mean = rate * mission
-    mode, ticks = int(mean), int(mean + 40 * math.sqrt(mean)) + 320  # beyond, G is below 1e-308
-    n = np.arange(ticks, dtype=np.float64)
-    chances = np.ones(ticks)
+    mode, jumps = int(mean), int(mean + 40 * math.sqrt(mean)) + 320  # beyond, G is below 1e-308
+    n = np.arange(jumps, dtype=np.float64)
+    chances = np.ones(jumps)
     chances[mode + 1 :] = np.cumprod(mean / n[mode + 1 :])
     chances[:mode] = np.cumprod(n[mode:0:-1] / mean)[::-1]
     chances /= chances.sum()
-    ahead = np.zeros((depth + 1, ticks))
+    ahead = np.zeros((depth + 1, jumps))
     ahead[0] = np.minimum(_tail_sums(chances), 1.0)
     for d in range(1, depth + 1):
         ahead[d, :-1] = _tail_sums(ahead[d - 1])[1:] / mean
@@ -51,4 +51,4 @@ def new_clock(rate: float, mission: float, depth: int) -> Clock:
         steepest = np.minimum(steepest, np.maximum(density, rate / reach) if share else density)
     slope[1 : mode + 1] = np.maximum(steepest, slope[1 : mode + 1])
     slope[mode + 1] = max(slope[mode + 1], rate * chances[mode] * math.e)  # its density peaks just before T
-    return Clock(rate, mission, ahead, slope)
+    return PoissonProcess(rate, mission, ahead, slope)

@@ -1,4 +1,4 @@
-"""Guaranteed bounds: passes of `flood`, each pruning less or timing more, until they are narrow enough.
+"""Guaranteed bounds: passes of `enumerator`, each pruning less or timing more, until they are narrow enough.
 
 Every pass gives true bounds, so whatever stops the search leaves an answer.
 """
@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mc.bounds import uniformization
-from mc.bounds.enumeration import Flood
-from mc.bounds.poisson import MOST_AHEAD, new_clock
-from mc.bounds.uniformization import Rules, Totals
+from mc.bounds.enumeration import Enumerator
+from mc.bounds.poisson import MOST_AHEAD, poisson_process
+from mc.bounds.uniformization import Pruning, Totals
 from mc.paths import white
 from mc.paths.explored.graph import Explorer
 from sysmodel.compile.program import Program
@@ -21,7 +21,7 @@ from sysmodel.rules.model import RuleModel
 
 WIDE = 0.1  # bounds further apart than this share of the upper one draw a warning
 
-_MOST_TICKS = 2e6
+_MOST_JUMPS = 2e6
 _CHEAP_WORK = 5e7  # a faster clock is tried at once if it takes fewer transitions than this
 _SMALLEST_THRESHOLD = 1e-305
 
@@ -45,8 +45,8 @@ class Enclosure:
         return (self.upper - self.lower) / self.upper if self.upper else 0.0
 
 
-def _enclosure(program: Program, totals: Totals, ticks: int, threshold: float) -> Enclosure:
-    rounding = 1e-12 + 1e-15 * (ticks + math.sqrt(totals.sums[uniformization.WORK])) * (4 + len(program.rules))
+def _enclosure(program: Program, totals: Totals, jumps: int, threshold: float) -> Enclosure:
+    rounding = 1e-12 + 1e-15 * (jumps + math.sqrt(totals.sums[uniformization.WORK])) * (4 + len(program.rules))
     ends = totals.causes * [1 - rounding, 1 + rounding]
     pruned = np.array([cause.pruned for cause in program.model.causes])
     cut, looping = (float(totals.sums[part]) * (1 + rounding) for part in (uniformization.CUT, uniformization.LOOPING))
@@ -69,21 +69,21 @@ def _enclosure(program: Program, totals: Totals, ticks: int, threshold: float) -
 def bound(explorer: Explorer, guess: float, prune: float | None, width: float, pool: WorkerPool) -> Enclosure:
     """`guess` is the rough size of the answer, or 0. With `prune`, that threshold is the only one used."""
     program, mission, graph = explorer.program, explorer.mission, explorer.graph
-    model, flood, best = program.model, Flood(program, pool), Enclosure()
+    model, enumerator, best = program.model, Enumerator(program, pool), Enclosure()
     slow = graph.kind[: explorer.size] == white.SLOW
     rate = max(float(graph.total[: explorer.size][slow].max(initial=0.0)) * (1 + 1e-9), 1e-30 / mission)
     threshold = max((guess or 1e-3) * width * 1e-3, _SMALLEST_THRESHOLD) if prune is None else prune
     cut_before = math.inf
     while True:
-        clock = new_clock(rate, mission, MOST_AHEAD if model.trim else 1)
-        rules = Rules(
-            threshold, prune is None, float(model.truncate or math.inf), bool(model.trim), _MOST_TICKS / mission
+        process = poisson_process(rate, mission, MOST_AHEAD if model.trim else 1)
+        pruning = Pruning(
+            threshold, prune is None, float(model.truncate or math.inf), bool(model.trim), _MOST_JUMPS / mission
         )
         try:
-            totals = flood.run(clock, rules)
+            totals = enumerator.run(process, pruning)
         except Stopped:
             return best
-        found = _enclosure(program, totals, len(clock.slope), threshold)
+        found = _enclosure(program, totals, len(process.slope), threshold)
         best = found if found.upper - found.lower <= best.upper - best.lower else best
         gap, allowed = found.upper - found.lower - found.cut - found.prune_states, width * (found.upper - found.cut) / 2
         faster = float(totals.sums[uniformization.QUICK_RATE]) * (1 + 1e-9)

@@ -11,7 +11,7 @@ import numpy as np
 from mc.paths import white
 from mc.paths.explored import crossing
 from mc.paths.explored.graph import FRONTIER, Explorer
-from mc.paths.explored.zero_variance import Guide
+from mc.paths.explored.zero_variance import Approximation
 from sysmodel.compile import machine as model
 from sysmodel.compile import states
 from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel, longer
@@ -43,11 +43,11 @@ def _crossed(exits: Floats, mission: float, scratch: Floats, terms: Floats) -> f
     return crossing.crossed(terms, count, reach, len(exits), 1.0)
 
 
-def likeliest(explorer: Explorer, guide: Guide) -> list[Failure]:
+def likeliest(explorer: Explorer, approximation: Approximation) -> list[Failure]:
     """The likeliest paths that repeat no state, among the explored states. Searched best first by the guide."""
     graph, program, mission = explorer.graph, explorer.program, explorer.mission
     queue: list[tuple[float, int, float, tuple[int, ...], tuple[int, ...]]] = [
-        (-start.high * guide.values[x], x, start.high, (x,), ()) for x, start in enumerate(program.model.starts)
+        (-start.high * approximation.values[x], x, start.high, (x,), ()) for x, start in enumerate(program.model.starts)
     ]
     heapq.heapify(queue)
     found: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = []
@@ -66,9 +66,12 @@ def likeliest(explorer: Explorer, guide: Guide) -> list[Failure]:
             found.append((float(upper), visited, edges))
         elif graph.first[x] != FRONTIER:
             for edge in range(graph.first[x], graph.last[x]):
-                y, onward = int(graph.target[edge]), chance * graph.steps[edge, 0] / (graph.total[x] + guide.tilt)
-                if y not in visited and guide.values[y] > 0:
-                    heapq.heappush(queue, (-onward * guide.values[y], y, onward, (*visited, y), (*edges, edge)))
+                y, onward = (
+                    int(graph.target[edge]),
+                    chance * graph.steps[edge, 0] / (graph.total[x] + approximation.tilt),
+                )
+                if y not in visited and approximation.values[y] > 0:
+                    heapq.heappush(queue, (-onward * approximation.values[y], y, onward, (*visited, y), (*edges, edge)))
     return [
         Failure(
             program.model.causes[graph.cause[visited[-1]]].name,

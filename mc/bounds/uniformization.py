@@ -1,9 +1,9 @@
-"""Carries all paths forward together, one tick of a Poisson clock at a time.
+"""Carries all paths forward together, one jump of a Poisson clock at a time.
 
-A state whose exits are exponential and no faster than the clock is *timed*: at each tick it takes
-an exit with chance rate / L, or stays. Every other state is crossed between ticks. Paths that are
-in one state after the same number of ticks have the same future, so they merge into one bundle, and
-only the bundles of the current tick are kept.
+A state whose exits are exponential and no faster than the clock is *timed*: at each jump it takes
+an exit with chance rate / L, or stays. Every other state is crossed between jumps. Paths that are
+in one state after the same number of jumps have the same future, so they merge into one bundle, and
+only the bundles of the current jump are kept.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mc.bounds.poisson import Clock
+from mc.bounds.poisson import PoissonProcess
 from mc.paths import white
 from mc.paths.white import Race
 from sysmodel.compile import machine as model
@@ -32,7 +32,7 @@ _LOOP_VISITS = 1_000_000
 class Bundle(NamedTuple):
     upper: float  # bounds on the paths' probability, leaving time aside
     lower: float
-    delay: float  # at least their probability times their mean time between ticks
+    delay: float  # at least their probability times their mean time between jumps
     # For TRUNC, Brent's cycle detection along its heaviest path:
     anchor: float
     laps: float
@@ -44,7 +44,7 @@ class Front(NamedTuple):
     bundles: Floats  # (capacity, FIELDS)
 
 
-class Rules(NamedTuple):
+class Pruning(NamedTuple):
     threshold: float
     trims: bool  # whether the threshold applies to the bound on what lies ahead, or to a bundle as it arrives
     truncate: float
@@ -107,7 +107,7 @@ def _beaten(slow: float, mean: float, square: float) -> tuple[float, float]:
 
 @inline
 def _factors(machine: Machine, race: Race, rule: int) -> tuple[float, float, float]:
-    """Bounds on the chance of an exit between ticks, and an upper bound on that chance times its mean time."""
+    """Bounds on the chance of an exit between jumps, and an upper bound on that chance times its mean time."""
     rate = machine.rates[rule]
     if race.kind != white.GENERAL:
         total = race.faults + race.others
@@ -120,34 +120,36 @@ def _factors(machine: Machine, race: Race, rule: int) -> tuple[float, float, flo
 
 
 @inline
-def _arrive(totals: Totals, clock: Clock, tick: int, cause: int, bundle: Bundle) -> None:
-    in_time = clock.ahead[0, tick]
-    totals.causes[cause, 0] += max(bundle.lower * in_time - bundle.delay * clock.slope[tick], 0.0)
+def _arrive(totals: Totals, process: PoissonProcess, jump: int, cause: int, bundle: Bundle) -> None:
+    in_time = process.ahead[0, jump]
+    totals.causes[cause, 0] += max(bundle.lower * in_time - bundle.delay * process.slope[jump], 0.0)
     totals.causes[cause, 1] += bundle.upper * in_time
 
 
 @inline
-def _advised(machine: Machine, space: Space, clock: Clock, rules: Rules, race: Race, tick: int) -> float:
+def _advised(machine: Machine, space: Space, process: PoissonProcess, pruning: Pruning, race: Race, jump: int) -> float:
     """The user's bound on failing in time from here: so many more faults, at no more than some rate."""
     space.advice[0] = 0.0
-    if not (rules.assisted and model.trim(machine, space.state, space.advice)):
+    if not (pruning.assisted and model.trim(machine, space.state, space.advice)):
         return 1.0
     if race.faults > space.advice[1] * (1 + 1e-9):
         model.blame(machine, space.state, BAD_TRIM)
-    needed = int(min(max(space.advice[0], 0.0), len(clock.ahead) - 1))
-    return float((space.advice[1] * clock.mission) ** needed * clock.ahead[needed, tick])
+    needed = int(min(max(space.advice[0], 0.0), len(process.ahead) - 1))
+    return float((space.advice[1] * process.mission) ** needed * process.ahead[needed, jump])
 
 
 @inline
-def _send(machine: Machine, space: Space, clock: Clock, race: Race, rule: int, timed: bool, bundle: Bundle) -> int:
+def _send(
+    machine: Machine, space: Space, process: PoissonProcess, race: Race, rule: int, timed: bool, bundle: Bundle
+) -> int:
     """Send a bundle through one exit. Returns where it went in its front, or FAULTY."""
     if model.fire(machine, space.state, rule, space.successor) == FAULTY:
         return FAULTY
-    if space.advice[0] > white.is_fault(machine, rule, clock.mission):
+    if space.advice[0] > white.is_fault(machine, rule, process.mission):
         cause = model.classify(machine, space.successor)
         if cause >= 0 and not machine.pruned[cause]:
             model.blame(machine, space.state, BAD_TRIM)
-    chance = machine.rates[rule] / clock.rate
+    chance = machine.rates[rule] / process.rate
     upper, lower, delay = (chance, chance, 0.0) if timed else _factors(machine, race, rule)
     table = space.then.table if timed else space.now.table
     key = table.keys[table.size[0]]
@@ -156,18 +158,22 @@ def _send(machine: Machine, space: Space, clock: Clock, race: Race, rule: int, t
 
 
 @inline
-def _survivor(totals: Totals, clock: Clock, rules: Rules, tick: int, bundle: Bundle, ahead: float) -> bool:
+def _survivor(
+    totals: Totals, process: PoissonProcess, pruning: Pruning, jump: int, bundle: Bundle, ahead: float
+) -> bool:
     """Cut a bundle if it weighs too little or has looped too long. `ahead` bounds its chance of failing in time."""
-    weight = bundle.upper * (ahead if rules.trims else clock.ahead[0, tick])
-    if bundle.laps >= rules.truncate or weight <= rules.threshold or ahead == 0:
+    weight = bundle.upper * (ahead if pruning.trims else process.ahead[0, jump])
+    if bundle.laps >= pruning.truncate or weight <= pruning.threshold or ahead == 0:
         totals.sums[CUT] += bundle.upper * ahead
         return False
     return True
 
 
 @inline
-def _settle(machine: Machine, space: Space, clock: Clock, rules: Rules, totals: Totals, tick: int) -> bool:
-    """Cross the states between ticks, until every bundle has stopped or is in a timed state. False on overflow."""
+def _settle(
+    machine: Machine, space: Space, process: PoissonProcess, pruning: Pruning, totals: Totals, jump: int
+) -> bool:
+    """Cross the states between jumps, until every bundle has stopped or is in a timed state. False on overflow."""
     now, size = space.now, space.now.table.size[0]
     head, tail = 0, size
     for i in range(size):
@@ -181,34 +187,34 @@ def _settle(machine: Machine, space: Space, clock: Clock, rules: Rules, totals: 
             cause = len(machine.pruned) - 1
         if model.faulted(machine):
             break
-        race = white.race(machine, clock.mission)
+        race = white.race(machine, process.mission)
         total = race.faults + race.others
         if cause == ALIVE and race.kind != white.GENERAL:
-            if total <= clock.rate:
+            if total <= process.rate:
                 space.status[i] = _TIMED
                 continue
             column = SLOW_RATE if race.kind == white.SLOW else QUICK_RATE
-            totals.sums[column] = max(totals.sums[column], total if total <= rules.quick_limit else 0.0)
+            totals.sums[column] = max(totals.sums[column], total if total <= pruning.quick_limit else 0.0)
         space.status[i], now.bundles[i, 0] = _CROSSED, 0.0
         if cause != ALIVE:
-            _arrive(totals, clock, tick, cause, bundle)
+            _arrive(totals, process, jump, cause, bundle)
             continue
-        ahead = min(clock.ahead[0, tick], _advised(machine, space, clock, rules, race, tick))
-        if (bundle.delay > 4 * clock.mission * bundle.upper and bundle.laps > 0) or head > _LOOP_VISITS + 100 * size:
+        ahead = min(process.ahead[0, jump], _advised(machine, space, process, pruning, race, jump))
+        if (bundle.delay > 4 * process.mission * bundle.upper and bundle.laps > 0) or head > _LOOP_VISITS + 100 * size:
             totals.sums[LOOPING] += bundle.upper * ahead
             continue
-        if not _survivor(totals, clock, rules, tick, bundle, ahead):
+        if not _survivor(totals, process, pruning, jump, bundle, ahead):
             continue
         if states.room(now.table) < machine.rules:
             return False
         # The automatic trimming bound: count every slow exit as fatal, and follow only the recoveries.
-        risk = bundle.upper * min(race.slow * race.first * clock.ahead[0, tick], ahead)
-        trimmed = rules.trims and race.kind != white.SLOW and risk <= rules.threshold
+        risk = bundle.upper * min(race.slow * race.first * process.ahead[0, jump], ahead)
+        trimmed = pruning.trims and race.kind != white.SLOW and risk <= pruning.threshold
         totals.sums[CUT] += risk if trimmed else 0.0
         for rule in range(machine.rules):
             if machine.rates[rule] > 0 and (not trimmed or white.is_fast(machine, race, rule)):
                 totals.sums[WORK] += 1
-                j = _send(machine, space, clock, race, rule, False, bundle)
+                j = _send(machine, space, process, race, rule, False, bundle)
                 if j >= 0 and (j == size or space.status[j] == _CROSSED):
                     space.queue[tail % len(space.queue)], space.status[j] = j, _QUEUED
                     tail, size = tail + 1, now.table.size[0]
@@ -216,31 +222,31 @@ def _settle(machine: Machine, space: Space, clock: Clock, rules: Rules, totals: 
 
 
 @inline
-def _tick(machine: Machine, space: Space, clock: Clock, rules: Rules, totals: Totals, tick: int) -> bool:
-    """Move the bundles in timed states on by one tick. False on overflow."""
+def _jump(machine: Machine, space: Space, process: PoissonProcess, pruning: Pruning, totals: Totals, jump: int) -> bool:
+    """Move the bundles in timed states on by one jump. False on overflow."""
     now = space.now
     for i in range(now.table.size[0]):
         if space.status[i] != _TIMED or model.halted(machine):
             continue
         states.unpack(now.table.packing, now.table.keys[i], space.state)
         model.evaluate(machine, space.state, EVERY_RULE)
-        race, b = white.race(machine, clock.mission), _bundle(now, i)
+        race, b = white.race(machine, process.mission), _bundle(now, i)
         total = race.faults + race.others
-        leaving = min(clock.ahead[0, tick + 1], total * clock.mission * clock.ahead[1, tick])
+        leaving = min(process.ahead[0, jump + 1], total * process.mission * process.ahead[1, jump])
         if not _survivor(
-            totals, clock, rules, tick, b, min(leaving, _advised(machine, space, clock, rules, race, tick))
+            totals, process, pruning, jump, b, min(leaving, _advised(machine, space, process, pruning, race, jump))
         ):
             continue
         if states.room(space.then.table) <= machine.rules:
             return False
-        stay = (clock.rate - total) / clock.rate
+        stay = (process.rate - total) / process.rate
         if stay > 0:
             waiting = Bundle(b.upper * stay, b.lower * stay, b.delay * stay, b.anchor, b.laps, b.length)
             _merge(space.then, now.table.keys[i], waiting)
         for rule in range(machine.rules):
             if machine.rates[rule] > 0:
                 totals.sums[WORK] += 1
-                _send(machine, space, clock, race, rule, True, b)
+                _send(machine, space, process, race, rule, True, b)
     return True
 
 
@@ -253,17 +259,20 @@ def gather(front: Front, keys: Words, bundles: Floats) -> None:
 
 
 @kernel
-def advance(machine: Machine, space: Space, clock: Clock, rules: Rules, totals: Totals, tick: int, widest: int) -> int:
-    """Carry `space.then` on until it is empty or wider than `widest`. Returns its tick, or OVERFLOW."""
+def advance(
+    machine: Machine, space: Space, process: PoissonProcess, pruning: Pruning, totals: Totals, jump: int, widest: int
+) -> int:
+    """Carry `space.then` on until it is empty or wider than `widest`. Returns its jump, or OVERFLOW."""
     while True:
         states.clear(space.now.table)
         for i in range(space.then.table.size[0]):
             _merge(space.now, space.then.table.keys[i], _bundle(space.then, i))
         states.clear(space.then.table)
         if not (
-            _settle(machine, space, clock, rules, totals, tick) and _tick(machine, space, clock, rules, totals, tick)
+            _settle(machine, space, process, pruning, totals, jump)
+            and _jump(machine, space, process, pruning, totals, jump)
         ):
             return OVERFLOW
-        tick += 1
+        jump += 1
         if model.halted(machine) or not 0 < space.then.table.size[0] <= widest:
-            return tick
+            return jump

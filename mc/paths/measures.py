@@ -41,7 +41,7 @@ def _refuse_options(subject: Subject, measure: str) -> None:
 
 def _checking(subject: Subject) -> Subject:
     """A short run with intervals that seldom miss."""
-    quiet = replace(subject.stream(_CHECK_STREAM), nearby={}, warn=lambda _: None)
+    quiet = replace(subject.stream(_CHECK_STREAM), perturbed={}, warn=lambda _: None)
     return quiet.asking(
         method="auto", replications=stopping.FEWEST_PATHS, target=None, confidence=modes.CHECK_CONFIDENCE, rel_error=0.1
     )

@@ -16,7 +16,7 @@ from sysmodel.rules.model import RuleModel
 class Subject:
     """A model to be sampled.
 
-    Where elasticities are wanted, `nearby` holds it with each parameter nudged, and `varied` gives it with a parameter
+    Where elasticities are wanted, `perturbed` holds it with each parameter nudged, and `varied` gives it with a parameter
     at any value, or None if that changes more than its numbers.
     """
 
@@ -26,7 +26,7 @@ class Subject:
     pool: WorkerPool
     progress: Progress
     warn: Callable[[Iterable[Notice]], None]
-    nearby: Mapping[str, RuleModel] = field(default_factory=dict)
+    perturbed: Mapping[str, RuleModel] = field(default_factory=dict)
     varied: Callable[[str, float], RuleModel | None] = lambda *_: None
     share: float = 1.0  # of the time that is left once the sampler is ready
 

@@ -1,6 +1,6 @@
 """Samples failures by Metropolis moves, and estimates their probability by annealing a population of them.
 
-The moves keep P(state | down) invariant. With o the odds of being odd, O their sum and m the state's size, a move that
+The moves keep P(state | down) invariant. With o the odds of being flipped, O their sum and m the state's size, a move that
 leaves the system down is accepted with these chances, if under 1:
 
     birth of j, drawn in proportion to o       O / (m + 1)
@@ -39,10 +39,10 @@ class _Law(NamedTuple):
 
 class _Chains(NamedTuple):
     generator: Words
-    odd: Words
+    flipped: Words
     values: Words
     planes: Words
-    lists: Ints  # (LANES, components): each lane's odd components
+    lists: Ints  # (LANES, components): each lane's flipped components
     lengths: Ints
     leaving: Ints  # for each lane, the place in its list of the component that the move takes away, or -1
     joining: Ints  # for each lane, the component that the move adds, or -1
@@ -57,7 +57,7 @@ def _propose(law: _Law, chains: _Chains, lane: int) -> tuple[int, int]:
         return (place if test * law.total < size else -1), -1
     table = law.by_odds if kind < 0.5 else law.by_roots
     fresh = pick(table, 0, len(law.roots), streams.uniform(chains.generator))[0]
-    if chains.odd[fresh] >> np.uint64(lane) & ONE:
+    if chains.flipped[fresh] >> np.uint64(lane) & ONE:
         return -1, -1
     if kind < 0.5:
         return -1, (fresh if test * (size + 1) < law.total else -1)
@@ -69,9 +69,9 @@ def _propose(law: _Law, chains: _Chains, lane: int) -> tuple[int, int]:
 @inline
 def _toggle(chains: _Chains, lane: int) -> None:
     if chains.leaving[lane] >= 0:
-        chains.odd[chains.lists[lane, chains.leaving[lane]]] ^= ONE << np.uint64(lane)
+        chains.flipped[chains.lists[lane, chains.leaving[lane]]] ^= ONE << np.uint64(lane)
     if chains.joining[lane] >= 0:
-        chains.odd[chains.joining[lane]] ^= ONE << np.uint64(lane)
+        chains.flipped[chains.joining[lane]] ^= ONE << np.uint64(lane)
 
 
 @inline
@@ -87,18 +87,18 @@ def _accept(chains: _Chains, lane: int) -> None:
 @kernel
 def _move(gates: Gates, law: _Law, chains: _Chains, given: States, key: Words, first: int, moves: int) -> None:
     streams.begin(chains.generator, key, first)
-    for i in range(len(chains.odd)):
-        chains.odd[i] = NONE
+    for i in range(len(chains.flipped)):
+        chains.flipped[i] = NONE
     for lane in range(len(chains.lengths)):
         for i in given.members[given.starts[first + lane] : given.starts[first + lane + 1]]:
-            chains.odd[i] |= ONE << np.uint64(lane)
+            chains.flipped[i] |= ONE << np.uint64(lane)
             chains.lists[lane, chains.lengths[lane]] = i
             chains.lengths[lane] += 1
     for _ in range(moves):
         for lane in range(len(chains.lengths)):
             chains.leaving[lane], chains.joining[lane] = _propose(law, chains, lane)
             _toggle(chains, lane)
-        down = failing(gates, chains.odd, chains.values, chains.planes)
+        down = failing(gates, chains.flipped, chains.values, chains.planes)
         for lane in range(len(chains.lengths)):
             if down >> np.uint64(lane) & ONE:
                 _accept(chains, lane)
@@ -117,12 +117,12 @@ def _moved_batch(gates: Gates, law: _Law, given: States, key: Words, moves: int,
 
 
 def moved(
-    gates: Gates, odd: Floats, given: States, random: np.random.Generator, pool: WorkerPool, effort: int = 1
+    gates: Gates, flipped: Floats, given: States, random: np.random.Generator, pool: WorkerPool, effort: int = 1
 ) -> States:
-    """Each failure after some Metropolis moves, where `odd` is each component's chance of being odd."""
-    ratios, key = odd / (1 - odd), random.integers(2**64, size=4, dtype=np.uint64)
+    """Each failure after some Metropolis moves, where `flipped` is each component's chance of being flipped."""
+    ratios, key = flipped / (1 - flipped), random.integers(2**64, size=4, dtype=np.uint64)
     law = _Law(float(ratios.sum()), np.sqrt(ratios), discrete.single(ratios), discrete.single(np.sqrt(ratios)))
-    size = max(given.starts[-1] / max(states.count(given), 1), odd.sum())
+    size = max(given.starts[-1] / max(states.count(given), 1), flipped.sum())
     work = partial(_moved_batch, gates, law, given, key, effort * int(_FEWEST_MOVES + _MOVES_PER_MEMBER * size))
     parts = list(pool.each(work, range(0, states.count(given), LANES)))
     pool.checkpoint()
@@ -143,7 +143,7 @@ def anneal(
 ) -> tuple[float, States]:
     """From failures under `common`: P(down) under `natural` over that under `common`, and failures under `natural`."""
     possible, size = natural > 0, states.count(failures)
-    start, end = (np.log(np.where(possible, odd, 0.5)) - np.log1p(-odd) for odd in (common, natural))
+    start, end = (np.log(np.where(possible, flipped, 0.5)) - np.log1p(-flipped) for flipped in (common, natural))
     left, log_ratio = 1.0, float(np.log1p(-natural).sum() - np.log1p(-common).sum())
     for level in range(1, _MOST_LEVELS + 1):
         logs = states.totals(failures, end - start)

@@ -1,11 +1,11 @@
-"""Finds a circuit's likely cuts by random search. A cut is a least set of odd components that fails the system.
+"""Finds a circuit's likely cuts by random search. A cut is a least set of flipped components that fails the system.
 
 Candidates come from three sources, and are then cut down to be minimal:
 
 - a walk down from the top that follows likely inputs, under probabilities flattened by a random
   power, since it cannot see that a rare shared cause may matter more than many separate ones;
 - the same walk, with all but one of a known cut taken as given, which finds that cut's neighbours;
-- plain samples in which every component is likely to be odd.
+- plain samples in which every component is likely to be flipped.
 """
 
 import math
@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mc.static import states
-from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, Product, draw, failing, lowest_lane
+from mc.static.lanes import LANES, NONE, ONE, PLANES, Gates, Product, draw, failing
 from mc.static.states import States
 from mc.statistics import discrete, streams
 from mc.statistics.discrete import Discrete, pick
-from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
+from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel, lowest_bit
 from sysmodel.compile.states import scramble
 from sysmodel.compile.workers import WorkerPool
 
@@ -46,7 +46,7 @@ NO_CUTS = Found(states.NO_STATES, np.zeros(0), False)
 
 class _Work(NamedTuple):
     generator: Words
-    odd: Words
+    flipped: Words
     values: Words
     planes: Words
     rough: Floats  # for each node
@@ -61,7 +61,7 @@ class _Work(NamedTuple):
 @inline
 def _roughly(gates: Gates, work: _Work) -> None:
     """Fill in each gate's probability as if nothing were shared, and for each input the sum from there on."""
-    first = 2 * len(work.odd)
+    first = 2 * len(work.flipped)
     for gate in range(len(gates.needs)):
         total, all_true, need = 0.0, 1.0, gates.needs[gate]
         for at in range(gates.starts[gate + 1] - 1, gates.starts[gate] - 1, -1):
@@ -79,7 +79,7 @@ def _roughly(gates: Gates, work: _Work) -> None:
 @inline
 def _walk(gates: Gates, work: _Work, bit: np.uint64, stamp: int) -> None:
     """Make the top true by choosing, at each gate, as many inputs as it needs."""
-    first, waiting = 2 * len(work.odd), 1
+    first, waiting = 2 * len(work.flipped), 1
     work.pending[0] = first + len(gates.needs) - 1
     while waiting > 0:
         waiting -= 1
@@ -93,16 +93,16 @@ def _walk(gates: Gates, work: _Work, bit: np.uint64, stamp: int) -> None:
                 continue
             need -= 1
             if node < first:
-                work.odd[node >> 1] |= bit if (node & 1) == gates.usually_down[node >> 1] else NONE
+                work.flipped[node >> 1] |= bit if (node & 1) == gates.usually_down[node >> 1] else NONE
             elif work.seen[node] != stamp:
                 work.seen[node], work.pending[waiting] = stamp, node
                 waiting += 1
 
 
 @inline
-def _set_chance(gates: Gates, work: _Work, i: int, odd: float) -> None:
+def _set_chance(gates: Gates, work: _Work, i: int, flipped: float) -> None:
     usual = 2 * i + 1 - gates.usually_down[i]
-    work.rough[usual], work.rough[usual ^ 1] = 1.0, odd
+    work.rough[usual], work.rough[usual ^ 1] = 1.0, flipped
 
 
 @inline
@@ -123,14 +123,14 @@ def _propose(gates: Gates, work: _Work, logs: Floats, known: States, favour: Dis
 
 @inline
 def _minimise(gates: Gates, work: _Work) -> np.uint64:
-    """Each lane tries mending its odd components in a random order. Returns the lanes that hold a cut."""
-    live = failing(gates, work.odd, work.values, work.planes)
+    """Each lane tries mending its flipped components in a random order. Returns the lanes that hold a cut."""
+    live = failing(gates, work.flipped, work.values, work.planes)
     for lane in range(LANES):
         work.lengths[lane] = 0
-    for i in range(len(work.odd)):
-        lanes = work.odd[i] & live
+    for i in range(len(work.flipped)):
+        lanes = work.flipped[i] & live
         while lanes:
-            lane, lanes = lowest_lane(lanes), lanes & (lanes - ONE)
+            lane, lanes = lowest_bit(lanes), lanes & (lanes - ONE)
             size = work.lengths[lane]
             if size == work.lists.shape[1]:
                 live &= ~(ONE << np.uint64(lane))
@@ -143,14 +143,14 @@ def _minimise(gates: Gates, work: _Work) -> np.uint64:
         for lane in range(LANES):
             if live >> np.uint64(lane) & ONE and step < work.lengths[lane]:
                 trying |= ONE << np.uint64(lane)
-                work.odd[work.lists[lane, step]] ^= ONE << np.uint64(lane)
+                work.flipped[work.lists[lane, step]] ^= ONE << np.uint64(lane)
         if trying == 0:
             break
         work.spent[0] += len(gates.inputs) + len(work.values) + 200
-        needed = trying & ~failing(gates, work.odd, work.values, work.planes)
+        needed = trying & ~failing(gates, work.flipped, work.values, work.planes)
         while needed:
-            lane, needed = lowest_lane(needed), needed & (needed - ONE)
-            work.odd[work.lists[lane, step]] |= ONE << np.uint64(lane)
+            lane, needed = lowest_bit(needed), needed & (needed - ONE)
+            work.flipped[work.lists[lane, step]] |= ONE << np.uint64(lane)
     return live
 
 
@@ -171,20 +171,20 @@ def _search(
     count = 0
     for batch in range(first, first + len(codes) // LANES):
         streams.begin(work.generator, key, batch)
-        for i in range(len(work.odd)):
-            work.odd[i] = NONE
+        for i in range(len(work.flipped)):
+            work.flipped[i] = NONE
         for lane in range(0, LANES, 1 if batch % 4 == 0 else _WALKS):
             if batch % 4 == 0:
-                draw(broad, work.generator, work.odd, ONE << np.uint64(lane))
+                draw(broad, work.generator, work.flipped, ONE << np.uint64(lane))
             else:
                 _propose(gates, work, logs, known, favour, lane, 1 + LANES * (batch - first))
                 work.spent[0] += 4 * (len(gates.inputs) + len(work.values))
         live = _minimise(gates, work)
         while live:
-            lane, live = lowest_lane(live), live & (live - ONE)
+            lane, live = lowest_bit(live), live & (live - ONE)
             end, code = out.starts[count], NONE
             for i in work.lists[lane, : work.lengths[lane]]:
-                if work.odd[i] >> np.uint64(lane) & ONE:
+                if work.flipped[i] >> np.uint64(lane) & ONE:
                     out.members[end], code = i, code + scramble(np.uint64(i) + ONE)
                     end += 1
             codes[count], out.starts[count + 1] = code, end
@@ -204,25 +204,25 @@ def _task(
     return States(out.starts[: count + 1], out.members[: out.starts[count]].copy()), codes[:count], int(work.spent[0])
 
 
-def _logs(odd: Floats) -> Floats:
+def _logs(flipped: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.log(odd)
+        return np.log(flipped)
 
 
-def scattered(gates: Gates, odd: Floats, broad: Product, key: Words, first: int, batches: int) -> States:
+def scattered(gates: Gates, flipped: Floats, broad: Product, key: Words, first: int, batches: int) -> States:
     """Possible cuts as the search meets them, with repeats, and with no regard to how likely each is alone."""
-    cuts = _task(gates, _logs(odd), broad, states.NO_STATES, discrete.single(np.zeros(0)), key, batches, first)[0]
-    return states.select(cuts, np.flatnonzero(states.totals(cuts, _logs(odd)) > -math.inf))
+    cuts = _task(gates, _logs(flipped), broad, states.NO_STATES, discrete.single(np.zeros(0)), key, batches, first)[0]
+    return states.select(cuts, np.flatnonzero(states.totals(cuts, _logs(flipped)) > -math.inf))
 
 
 def discover(
-    gates: Gates, odd: Floats, broad: Product, key: Words, pool: WorkerPool, wanted: int | None = None
+    gates: Gates, flipped: Floats, broad: Product, key: Words, pool: WorkerPool, wanted: int | None = None
 ) -> Found:
     """Search in rounds of doubling size, until two in a row add next to no weight, or the work or time is spent.
 
     With `wanted`, only the weight of so many of the likeliest cuts counts.
     """
-    logs, cuts, codes, weights = _logs(odd), states.NO_STATES, np.zeros(0, np.uint64), np.zeros(0)
+    logs, cuts, codes, weights = _logs(flipped), states.NO_STATES, np.zeros(0, np.uint64), np.zeros(0)
     done, tasks, spent, quiet, dropped = 0, 2, 0, 0, False
     reserve = pool.remaining * 0.75  # the next round takes as long as all before it
     most_work = _MOST_WORK if wanted is None else _MOST_WORK / 4

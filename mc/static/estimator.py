@@ -49,11 +49,11 @@ class _Cuts(NamedTuple):
     def causes(self, time: float, whole: float) -> dict[str, float]:
         if not (whole and len(self.found.logs)):
             return {}
-        chances, flipped, cuts = self.system.chances(time), self.usually_down, self.found.cuts
-        odd = np.where(flipped, chances.up[:, 0], chances.down[:, 0])
-        names = [f"not {name}" if up else name for name, up in zip(self.system.components, flipped, strict=True)]
+        chances, usually_down, cuts = self.system.chances(time), self.usually_down, self.found.cuts
+        flipped = np.where(usually_down, chances.up[:, 0], chances.down[:, 0])
+        names = [f"not {name}" if up else name for name, up in zip(self.system.components, usually_down, strict=True)]
         shown = [np.sort(cuts.members[a:b]) for a, b in itertools.pairwise(cuts.starts[: _SHOWN_CUTS + 1]) if b > a]
-        return {" & ".join(names[i] for i in cut): min(math.prod(odd[cut].tolist()) / whole, 1.0) for cut in shown}
+        return {" & ".join(names[i] for i in cut): min(math.prod(flipped[cut].tolist()) / whole, 1.0) for cut in shown}
 
 
 def _subject(whole: System, time: float, options: Options) -> _Subject:

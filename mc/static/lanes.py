@@ -1,13 +1,12 @@
 """Evaluates a circuit for 64 samples at once, one in each bit of a word."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
 
 from mc.static.reaching import Arcs, disconnected
 from mc.statistics import streams
-from sysmodel.compile.kernel import Flags, Floats, Ints, Words, inline, intrinsic
+from sysmodel.compile.kernel import Flags, Floats, Ints, Words, inline
 
 LANES = 64
 ALL, NONE, ONE = np.uint64(2**64 - 1), np.uint64(0), np.uint64(1)
@@ -15,7 +14,7 @@ PLANES = 32
 
 
 class Gates(NamedTuple):
-    """A `Circuit`, or else a `Net`, as arrays. A component is *odd* in a sample if it is not in its usual condition."""
+    """A `Circuit`, or else a `Net`, as arrays. A component is *flipped* in a sample if it is not in its usual condition."""
 
     needs: Ints
     starts: Ints
@@ -51,28 +50,22 @@ def of_mode(gates: Gates, mode: int) -> Gates:
 class Product(NamedTuple):
     """Independent components, sampled by skipping from one that differs from its likelier condition to the next."""
 
-    likelier_odd: Ints
+    likelier_flipped: Ints
     hazards: Floats  # running sums of -log(the chance of the likelier condition)
 
 
-def product(odd: Floats) -> Product:
-    """`odd` is each component's chance of being odd."""
-    return Product(np.flatnonzero(odd > 0.5).astype(np.int32), np.cumsum(-np.log1p(-np.minimum(odd, 1 - odd))))
-
-
-@intrinsic
-def lowest_lane(_: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], context.get_constant(types.boolean, False))
-
-    return types.int64(types.uint64), generate
+def product(flipped: Floats) -> Product:
+    """`flipped` is each component's chance of being flipped."""
+    return Product(
+        np.flatnonzero(flipped > 0.5).astype(np.int32), np.cumsum(-np.log1p(-np.minimum(flipped, 1 - flipped)))
+    )
 
 
 @inline
-def draw(measure: Product, generator: Words, odd: Words, bit: np.uint64) -> None:
+def draw(measure: Product, generator: Words, flipped: Words, bit: np.uint64) -> None:
     """Set one lane, which must be clear."""
-    for i in measure.likelier_odd:
-        odd[i] |= bit
+    for i in measure.likelier_flipped:
+        flipped[i] |= bit
     hazards, first = measure.hazards, 0
     level = streams.exponential(generator)
     while first < len(hazards) and level < hazards[len(hazards) - 1]:
@@ -81,7 +74,7 @@ def draw(measure: Product, generator: Words, odd: Words, bit: np.uint64) -> None
             half = size >> 1
             first += half if hazards[first + half - 1] <= level else 0
             size -= half
-        odd[first] ^= bit
+        flipped[first] ^= bit
         level = hazards[first] + streams.exponential(generator)
         first += 1
 
@@ -114,13 +107,13 @@ def first_mode(gates: Gates, values: Words, lane: int) -> int:
 
 
 @inline
-def failing(gates: Gates, odd: Words, values: Words, planes: Words) -> np.uint64:
+def failing(gates: Gates, flipped: Words, values: Words, planes: Words) -> np.uint64:
     """The lanes in which the system is down."""
-    for i in range(len(odd)):
-        down = ~odd[i] if gates.usually_down[i] else odd[i]
+    for i in range(len(flipped)):
+        down = ~flipped[i] if gates.usually_down[i] else flipped[i]
         values[2 * i], values[2 * i + 1] = down, ~down
     if len(gates.net.terminals) > 0:
-        return disconnected(gates.net, values, values[2 * len(odd) :])
+        return disconnected(gates.net, values, values[2 * len(flipped) :])
     word = NONE
     for gate in range(len(gates.needs)):
         first, last, need = gates.starts[gate], gates.starts[gate + 1], gates.needs[gate]
@@ -134,5 +127,5 @@ def failing(gates: Gates, odd: Words, values: Words, planes: Words) -> np.uint64
                 word |= values[np.uint32(gates.inputs[at])]
         else:
             word = _vote(gates, gate, values, planes)
-        values[2 * len(odd) + gate] = word
+        values[2 * len(flipped) + gate] = word
     return word

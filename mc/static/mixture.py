@@ -23,7 +23,6 @@ from mc.static.lanes import (
     draw,
     failing,
     first_mode,
-    lowest_lane,
     mode_count,
     product,
     scratch_words,
@@ -34,46 +33,46 @@ from mc.statistics import discrete, streams
 from mc.statistics.discrete import Discrete, pick
 from mc.statistics.stopping import Block
 from mc.statistics.tally import Tallies
-from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
+from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel, lowest_bit
 
 CUTS = 0
 
 
 class Mixture(NamedTuple):
-    """Each part's product measure is a row of `hazards` and a stretch of `likelier_odd`."""
+    """Each part's product measure is a row of `hazards` and a stretch of `likelier_flipped`."""
 
     shares: Floats
     choice: Discrete
     starts: Longs
-    likelier_odd: Ints
+    likelier_flipped: Ints
     hazards: Floats
     cuts: States
     trees: Trees
     favour: Discrete  # over the cuts, then the trees
     in_turn: bool  # whether to force each in turn instead, for witnesses
     log_total: float  # of their probabilities
-    log_usual: Floats  # (parts,): each product's density over the natural one, where nothing is odd
-    log_odd: Floats  # (components, parts): what an odd component adds to that
+    log_usual: Floats  # (parts,): each product's density over the natural one, where nothing is flipped
+    log_flipped: Floats  # (components, parts): what a flipped component adds to that
 
 
 def log_ratios(natural: Floats, others: Floats) -> tuple[Floats, Floats]:
-    """For each column of `others`: its log density over `natural` where nothing is odd, and each odd one's addition."""
+    """For each column of `others`: its log density over `natural` where nothing is flipped, and each flipped one's addition."""
     with np.errstate(divide="ignore", invalid="ignore"):
         usual = np.log1p(-others) - np.log1p(-natural)[:, None]
-        odd = np.nan_to_num(np.log(others) - np.log(natural)[:, None], neginf=-1e4) - usual
-    return usual.sum(axis=0), np.ascontiguousarray(odd)
+        flipped = np.nan_to_num(np.log(others) - np.log(natural)[:, None], neginf=-1e4) - usual
+    return usual.sum(axis=0), np.ascontiguousarray(flipped)
 
 
 def mixture(shares: Floats, natural: Floats, products: Floats, found: Found, trees: Trees = NO_TREES) -> Mixture:
-    """`natural`, and each column of `products`, give each component's chance of being odd."""
+    """`natural`, and each column of `products`, give each component's chance of being flipped."""
     logs = np.append(found.logs[: found.kept], np.log(trees.chances[trees.sides, 1]))
     peak, columns = logs.max(initial=-1e300), np.column_stack([natural, products])
     weights, measures = np.exp(logs - peak), [product(column) for column in columns.T]
     return Mixture(
         shares / shares.sum(),
         discrete.single(shares),
-        np.cumsum([0, *(len(measure.likelier_odd) for measure in measures)]),
-        np.concatenate([measure.likelier_odd for measure in measures]),
+        np.cumsum([0, *(len(measure.likelier_flipped) for measure in measures)]),
+        np.concatenate([measure.likelier_flipped for measure in measures]),
         np.array([measure.hazards for measure in measures]),
         States(found.cuts.starts[: found.kept + 1], found.cuts.members),
         trees,
@@ -86,7 +85,7 @@ def mixture(shares: Floats, natural: Floats, products: Floats, found: Found, tre
 
 class Work(NamedTuple):
     generator: Words
-    odd: Words
+    flipped: Words
     values: Words
     planes: Words
     pending: Ints
@@ -98,7 +97,7 @@ class Trace(NamedTuple):
 
     modes: Ints  # (paths,): the first mode that holds, or -1. Always kept
     parts: Floats  # (paths, parts): each part's share of a failure's density
-    odd: Words  # (batches, components): the lanes in which each is odd
+    flipped: Words  # (batches, components): the lanes in which each is flipped
 
 
 def new_work(gates: Gates, mix: Mixture) -> Work:
@@ -110,16 +109,16 @@ def new_work(gates: Gates, mix: Mixture) -> Work:
 @inline
 def _draw_lane(gates: Gates, mix: Mixture, work: Work, path: int, bit: np.uint64) -> None:
     part = pick(mix.choice, 0, len(mix.shares), streams.uniform(work.generator))[0]
-    measure = Product(mix.likelier_odd[mix.starts[part] : mix.starts[part + 1]], mix.hazards[part])
-    draw(measure, work.generator, work.odd, bit)
+    measure = Product(mix.likelier_flipped[mix.starts[part] : mix.starts[part + 1]], mix.hazards[part])
+    draw(measure, work.generator, work.flipped, bit)
     if part == CUTS:
         count, cuts = len(mix.favour.sums), len(mix.cuts.starts) - 1
         cut = path % count if mix.in_turn else pick(mix.favour, 0, count, streams.uniform(work.generator))[0]
         if cut >= cuts:
-            force(gates, mix.trees, cut - cuts, work.generator, work.pending, work.odd, bit)
+            force(gates, mix.trees, cut - cuts, work.generator, work.pending, work.flipped, bit)
             return
         for at in range(mix.cuts.starts[cut], mix.cuts.starts[cut + 1]):
-            work.odd[mix.cuts.members[at]] |= bit
+            work.flipped[mix.cuts.members[at]] |= bit
 
 
 @inline
@@ -127,23 +126,23 @@ def _densities(mix: Mixture, work: Work, failed: np.uint64) -> None:
     for lane in range(LANES):
         for part in range(len(mix.shares)):
             work.logs[lane, part] = mix.log_usual[part]
-    for i in range(len(work.odd)):
-        lanes = work.odd[i] & failed
+    for i in range(len(work.flipped)):
+        lanes = work.flipped[i] & failed
         while lanes:
-            lane, lanes = lowest_lane(lanes), lanes & (lanes - ONE)
+            lane, lanes = lowest_bit(lanes), lanes & (lanes - ONE)
             for part in range(1, len(mix.shares)):
-                work.logs[lane, part] += mix.log_odd[i, part]
+                work.logs[lane, part] += mix.log_flipped[i, part]
     for cut in range(len(mix.cuts.starts) - 1):
         lanes = failed
         for at in range(np.uint64(mix.cuts.starts[cut]), np.uint64(mix.cuts.starts[cut + 1])):
-            lanes &= work.odd[np.uint32(mix.cuts.members[at])]
+            lanes &= work.flipped[np.uint32(mix.cuts.members[at])]
         while lanes:
-            lane, lanes = lowest_lane(lanes), lanes & (lanes - ONE)
+            lane, lanes = lowest_bit(lanes), lanes & (lanes - ONE)
             work.logs[lane, CUTS] += 1
     for side in mix.trees.sides:
         lanes = failed & work.values[side]
         while lanes:
-            lane, lanes = lowest_lane(lanes), lanes & (lanes - ONE)
+            lane, lanes = lowest_bit(lanes), lanes & (lanes - ONE)
             work.logs[lane, CUTS] += 1
     for lane in range(LANES):
         held = work.logs[lane, CUTS]
@@ -171,23 +170,23 @@ def _sample(
     """Score the `given` states, or if there are none, draw them."""
     for base in range(0, len(scores), LANES):
         count = min(LANES, len(scores) - base)
-        for i in range(len(work.odd)):
-            work.odd[i] = NONE
+        for i in range(len(work.flipped)):
+            work.flipped[i] = NONE
         for lane in range(count):
             if len(given.starts) > 1:
                 for i in given.members[given.starts[base + lane] : given.starts[base + lane + 1]]:
-                    work.odd[i] |= ONE << np.uint64(lane)
+                    work.flipped[i] |= ONE << np.uint64(lane)
             else:
                 streams.begin(work.generator, key, first + base + lane)
                 _draw_lane(gates, mix, work, first + base + lane, ONE << np.uint64(lane))
         spare = np.uint64(LANES - count)
-        lanes = failing(gates, work.odd, work.values, work.planes) << spare >> spare
-        for i in range(len(work.odd) if len(trace.odd) else 0):
-            trace.odd[base // LANES, i] = work.odd[i] & lanes
+        lanes = failing(gates, work.flipped, work.values, work.planes) << spare >> spare
+        for i in range(len(work.flipped) if len(trace.flipped) else 0):
+            trace.flipped[base // LANES, i] = work.flipped[i] & lanes
         if lanes:
             _densities(mix, work, lanes)
         while lanes:
-            lane, lanes = lowest_lane(lanes), lanes & (lanes - ONE)
+            lane, lanes = lowest_bit(lanes), lanes & (lanes - ONE)
             scores[base + lane] = _score(mix, work.logs[lane])
             trace.modes[base + lane] = first_mode(gates, work.values, lane)
             for part in range(len(mix.shares) if len(trace.parts) else 0):
@@ -195,13 +194,13 @@ def _sample(
 
 
 @kernel
-def spread(odd: Words, by_sample: Floats, by_component: Floats, to_samples: bool) -> None:
-    """Multiply by the matrix of which components are odd in which failures, one way or the other."""
-    for batch in range(len(odd)):
-        for i in range(odd.shape[1]):
-            lanes = odd[batch, i]
+def spread(flipped: Words, by_sample: Floats, by_component: Floats, to_samples: bool) -> None:
+    """Multiply by the matrix of which components are flipped in which failures, one way or the other."""
+    for batch in range(len(flipped)):
+        for i in range(flipped.shape[1]):
+            lanes = flipped[batch, i]
             while lanes:
-                sample, lanes = batch * LANES + lowest_lane(lanes), lanes & (lanes - ONE)
+                sample, lanes = batch * LANES + lowest_bit(lanes), lanes & (lanes - ONE)
                 for k in range(by_sample.shape[1]):
                     if to_samples:
                         by_sample[sample, k] += by_component[i, k]
@@ -209,9 +208,11 @@ def spread(odd: Words, by_sample: Floats, by_component: Floats, to_samples: bool
                         by_component[i, k] += by_sample[sample, k]
 
 
-def sample(gates: Gates, mix: Mixture, block: Block, parts: bool = False, odd: bool = False) -> tuple[Floats, Trace]:
+def sample(
+    gates: Gates, mix: Mixture, block: Block, parts: bool = False, flipped: bool = False
+) -> tuple[Floats, Trace]:
     key, first, count = block
-    lanes = np.zeros((odd * -(-count // LANES), len(gates.usually_down)), np.uint64)
+    lanes = np.zeros((flipped * -(-count // LANES), len(gates.usually_down)), np.uint64)
     scores, trace = (
         np.zeros(count),
         Trace(np.full(count, -1, np.int32), np.zeros((parts * count, len(mix.shares))), lanes),
@@ -246,9 +247,9 @@ class MixtureSampler:
     def reweighed(self, ratios: tuple[Floats, Floats], block: Block) -> tuple[Floats, Floats, Ints]:
         """A block's scores, the log of what each is multiplied by under other probabilities, and their modes."""
         changed = bool(ratios[0].any() or ratios[1].any())
-        scores, trace = sample(self.gates, self.mix, block, odd=changed)
+        scores, trace = sample(self.gates, self.mix, block, flipped=changed)
         logs = np.tile(ratios[0], (len(scores), 1))
-        spread(trace.odd, logs, ratios[1], True)
+        spread(trace.flipped, logs, ratios[1], True)
         return scores, logs.T, trace.modes
 
     def _tallies(self, block: Block) -> Tallies:

@@ -1,4 +1,4 @@
-"""Lists of states, each given by its odd components. A cut is one such state."""
+"""Lists of states, each given by its flipped components. A cut is one such state."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,9 +24,9 @@ def of_sizes(sizes: Longs, members: Ints) -> States:
     return States(np.append(0, np.cumsum(sizes, dtype=np.int64)), members.astype(np.int32))
 
 
-def of_lanes(odd: Words, chosen: Longs) -> States:
+def of_lanes(flipped: Words, chosen: Longs) -> States:
     """Some of the samples in a (batches, components) array of lanes."""
-    rows = [np.flatnonzero(odd[i // 64] >> np.uint64(i % 64) & np.uint64(1)) for i in chosen.tolist()]
+    rows = [np.flatnonzero(flipped[i // 64] >> np.uint64(i % 64) & np.uint64(1)) for i in chosen.tolist()]
     return of_sizes(np.array([len(row) for row in rows], np.int64), np.concatenate([NO_STATES.members, *rows]))
 
 
@@ -42,6 +42,6 @@ def select(states: States, chosen: Longs) -> States:
 
 
 def totals(states: States, values: Floats) -> Floats:
-    """For each state, the sum of its odd components' values."""
+    """For each state, the sum of its flipped components' values."""
     owners = np.repeat(np.arange(count(states)), np.diff(states.starts))
     return np.bincount(owners, values[states.members[: len(owners)]], count(states)).astype(float)

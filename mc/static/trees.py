@@ -58,16 +58,18 @@ def _tabulate(gates: Gates, trees: Trees) -> None:
 
 
 @inline
-def force(gates: Gates, trees: Trees, side: int, generator: Words, pending: Ints, odd: Words, bit: np.uint64) -> None:
+def force(
+    gates: Gates, trees: Trees, side: int, generator: Words, pending: Ints, flipped: Words, bit: np.uint64
+) -> None:
     """Change one lane from a natural sample to one in which a side holds. `pending` holds 2 * node + wanted value."""
-    first, waiting = 2 * len(odd), 1
+    first, waiting = 2 * len(flipped), 1
     pending[0] = 2 * trees.sides[side] + 1
     while waiting > 0:
         waiting -= 1
         node, wanted = pending[waiting] >> 1, pending[waiting] & 1
         if node < first:
-            is_odd = (wanted != node & 1) != gates.usually_down[node >> 1]
-            odd[node >> 1] = odd[node >> 1] | bit if is_odd else odd[node >> 1] & ~bit
+            is_flipped = (wanted != node & 1) != gates.usually_down[node >> 1]
+            flipped[node >> 1] = flipped[node >> 1] | bit if is_flipped else flipped[node >> 1] & ~bit
             continue
         size, counted, lacking = _counting(gates, node - first)
         reached, width, row = int(wanted == counted), lacking + 1, trees.offsets[node - first]

@@ -78,8 +78,8 @@ class Tuner:
 
     def reaches(self, chances: Chances) -> Flags:
         """Whether all that can happen under each column of other chances can be sampled."""
-        odd = np.where(self.gates.usually_down[:, None], chances.up, chances.down)
-        found: Flags = ((odd < 1) & ((odd == 0) | (self.natural[:, None] > 0))).all(axis=0)
+        flipped = np.where(self.gates.usually_down[:, None], chances.up, chances.down)
+        found: Flags = ((flipped < 1) & ((flipped == 0) | (self.natural[:, None] > 0))).all(axis=0)
         return found
 
     def _sampler(self, name: str, mix: Mixture) -> MixtureSampler:
@@ -90,7 +90,7 @@ class Tuner:
 
     def _pilot(self, mix: Mixture, count: int) -> tuple[Floats, Trace]:
         blocks = [(self._key, self._used + first, min(count, _BLOCK)) for first in range(0, count, _BLOCK)]
-        parts = list(self.pool.each(lambda block: sample(self.gates, mix, block, parts=True, odd=True), blocks))
+        parts = list(self.pool.each(lambda block: sample(self.gates, mix, block, parts=True, flipped=True), blocks))
         self.pool.checkpoint()
         self._used += count
         scores, traces = zip(*parts, strict=True)
@@ -101,7 +101,7 @@ class Tuner:
 
     @cached_property
     def _helps(self) -> Flags:
-        """(components, 2): whether each could help to fail the system in its usual condition, and when odd."""
+        """(components, 2): whether each could help to fail the system in its usual condition, and when flipped."""
         inputs = self.gates.inputs[self.gates.inputs < 2 * len(self.natural)]
         helps = np.zeros((len(self.natural), 2), np.bool_)
         helps[inputs >> 1, (inputs ^ self.gates.usually_down[inputs >> 1] ^ 1) & 1] = True
@@ -153,10 +153,10 @@ class Tuner:
         """One step of expectation-maximisation, trusted as far as its effective size goes."""
         own = trace.parts[:, 1:-1] + 1e-300
         weights = own * (scores * (1 - trace.parts[:, CUTS]) / own.sum(axis=1))[:, None]
-        odd, size = np.zeros_like(fitted), _effective(weights)
+        flipped, size = np.zeros_like(fitted), _effective(weights)
         size[weights.sum(axis=0) < _REFITTED_SHARE * weights.sum()] = 0.0
-        spread(trace.odd, weights, odd, False)
-        fitted = fitted + size / (size + 20) * (odd / np.maximum(weights.sum(axis=0), 1e-308) - fitted)
+        spread(trace.flipped, weights, flipped, False)
+        fitted = fitted + size / (size + 20) * (flipped / np.maximum(weights.sum(axis=0), 1e-308) - fitted)
         return np.asarray(np.minimum(fitted, 0.999))
 
     def likeliest_cuts(self, wanted: int) -> Found:
@@ -180,15 +180,17 @@ class Tuner:
         """Where every side is a tree, no failure scores more than their total, and there is nothing to tune."""
         mix, count = mixture(np.array([1.0, 0.0]), self.natural, self.natural, NO_CUTS, trees), len(trees.sides)
         count *= -(-_POPULATION // count)
-        trace = sample(self.gates, mix._replace(in_turn=True), (self._search_key, 0, count), odd=True)[1]
-        witnesses = witnesses_of(states.of_lanes(trace.odd, np.arange(count)), ANY_MODE)
+        trace = sample(self.gates, mix._replace(in_turn=True), (self._search_key, 0, count), flipped=True)[1]
+        witnesses = witnesses_of(states.of_lanes(trace.flipped, np.arange(count)), ANY_MODE)
         return Tuned(self._sampler("cuts", mix), NO_CUTS, witnesses)
 
     def _failures(self, measure: Floats) -> tuple[float, States]:
         """The chance of failure under a measure, and a population of such failures."""
         trace = self._pilot(self._only(measure), _BLOCK)[1]
         failed = np.flatnonzero(trace.modes >= 0)
-        return len(failed) / _BLOCK, states.of_lanes(trace.odd, np.resize(failed, _POPULATION if len(failed) else 0))
+        return len(failed) / _BLOCK, states.of_lanes(
+            trace.flipped, np.resize(failed, _POPULATION if len(failed) else 0)
+        )
 
     def annealed(self) -> tuple[float, Witnesses]:
         """The greater estimate by annealing from either start, and the failures that both end with. Always fresh."""

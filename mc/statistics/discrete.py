@@ -14,9 +14,9 @@ class Discrete(NamedTuple):
 
 def tabulate(weights: Floats, firsts: Ints, lasts: Ints) -> Discrete:
     """Distribution d is in proportion to weights[firsts[d] : lasts[d]]."""
-    odds = Discrete(weights.astype(np.float64), np.zeros(len(weights), np.int32))
-    _tabulate(odds, firsts, lasts)
-    return odds
+    table = Discrete(weights.astype(np.float64), np.zeros(len(weights), np.int32))
+    _tabulate(table, firsts, lasts)
+    return table
 
 
 def single(weights: Floats) -> Discrete:
@@ -24,25 +24,25 @@ def single(weights: Floats) -> Discrete:
 
 
 @kernel
-def _tabulate(odds: Discrete, firsts: Ints, lasts: Ints) -> None:
+def _tabulate(table: Discrete, firsts: Ints, lasts: Ints) -> None:
     for d in range(len(firsts)):
         first, last, total = firsts[d], lasts[d], 0.0
         for i in range(first, last):
-            total += odds.sums[i]
-            odds.sums[i] = total
+            total += table.sums[i]
+            table.sums[i] = total
         for i in range(first, last if total > 0 else first):
-            odds.sums[i] /= total
+            table.sums[i] /= total
         at = first
         for i in range(first, last):
-            while total > 0 and odds.sums[at] * (last - first) < i - first:
+            while total > 0 and table.sums[at] * (last - first) < i - first:
                 at += 1
-            odds.hints[i] = at
+            table.hints[i] = at
 
 
 @inline
-def pick(odds: Discrete, first: int, last: int, u: float) -> tuple[int, float]:
+def pick(table: Discrete, first: int, last: int, u: float) -> tuple[int, float]:
     """The entry that `u` in [0, 1) selects, and its probability, which is 0 if the distribution has no weight."""
-    at = odds.hints[np.uint64(first + int(u * (last - first)))]
-    while odds.sums[np.uint64(at)] <= u and at < last - 1:
+    at = table.hints[np.uint64(first + int(u * (last - first)))]
+    while table.sums[np.uint64(at)] <= u and at < last - 1:
         at += 1
-    return at, odds.sums[np.uint64(at)] - (odds.sums[np.uint64(at - 1)] if at > first else 0.0)
+    return at, table.sums[np.uint64(at)] - (table.sums[np.uint64(at - 1)] if at > first else 0.0)

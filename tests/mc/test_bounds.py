@@ -8,7 +8,7 @@ from small_models import INTERMITTENT, MANY, MANY_FAILS, MARKOV
 
 import surebound
 from mc.bounds import enumeration
-from mc.bounds.poisson import new_clock
+from mc.bounds.poisson import poisson_process
 from surebound import ModelError
 
 TRIAD = EXAMPLES / "triad.ast"
@@ -44,11 +44,11 @@ def test_bounds_hold_for_every_law_with_the_moments(write, law, second):
 
 @pytest.mark.parametrize("mean", [1e-3, 0.9, 7.5, 60.0, 900.0])
 def test_the_clocks_slopes_bound_every_chord(mean):
-    clock = new_clock(mean / 2, 2.0, 1)
+    process = poisson_process(mean / 2, 2.0, 1)
     for n in {1, 2, 5, int(mean / 2) + 1, int(mean) + 1, int(mean) + 2, int(1.2 * mean) + 3}:
-        assert clock.ahead[0, n] == pytest.approx(gamma.cdf(mean, n), rel=1e-10, abs=0)
+        assert process.ahead[0, n] == pytest.approx(gamma.cdf(mean, n), rel=1e-10, abs=0)
         for delay in (1e-3, 0.01, 0.1, 0.5, 1, 1.5, 1.9, 2):
-            assert clock.ahead[0, n] - clock.slope[n] * delay <= gamma.cdf(mean * (1 - delay / 2), n) * (1 + 1e-9)
+            assert process.ahead[0, n] - process.slope[n] * delay <= gamma.cdf(mean * (1 - delay / 2), n) * (1 + 1e-9)
 
 
 def test_a_wide_front_gives_one_answer_on_any_number_of_workers(write):

@@ -57,9 +57,11 @@ def test_coverage_and_workers(write, measure):
 
 
 def test_a_mode_taken_from_the_importance_function_lowers_the_status(write, monkeypatch):
-    real, path = importance.Projector.guides, write("m.ast", POOL)
-    blind = lambda *args: [importance.Guide(own.part) if ">= 10" in own.part.name else own for own in real(*args)]  # noqa: E731
-    monkeypatch.setattr(importance.Projector, "guides", blind)
+    real, path = importance.Projector.approximations, write("m.ast", POOL)
+    blind = lambda *args: [
+        importance.Approximation(own.part) if ">= 10" in own.part.name else own for own in real(*args)
+    ]
+    monkeypatch.setattr(importance.Projector, "approximations", blind)
     found = surebound.estimate(path, seed=1, method="projected", time=200, replications=8192, target=1e-3)
     assert (found.status, found.target.answer) == ("unreliable", "undecided")
     assert ">= 10" in found.warnings[-1].message
@@ -68,12 +70,12 @@ def test_a_mode_taken_from_the_importance_function_lowers_the_status(write, monk
 
 
 def test_splitting_notices_biased_paths_that_run_low(write, monkeypatch):
-    real = estimator.running.sample
+    real = estimator.stopping.sample
 
     def halved(sampler, *args):
         return real(estimator.replace(sampler, strata=sampler.strata._replace(units=sampler.strata.units / 4)), *args)
 
-    monkeypatch.setattr(estimator.running, "sample", halved)
+    monkeypatch.setattr(estimator.stopping, "sample", halved)
     found = surebound.estimate(write("m.ast", POOL), seed=1, time=200, rel_error=0.05)
     assert found.status == "unreliable" and "splitting gives about" in found.warnings[-1].message
 

@@ -11,7 +11,7 @@ from mc.paths.causes import detailed, reported
 from mc.paths.explored import replay
 from mc.paths.explored.graph import Explorer
 from mc.paths.explored.methods import Goal, Sampler, Uncovered, covered, fewest_paths, new_sampler
-from mc.paths.explored.zero_variance import Guide
+from mc.paths.explored.zero_variance import Approximation
 from mc.paths.subject import Subject
 from mc.statistics import stopping
 from mc.statistics import tally as columns
@@ -36,57 +36,68 @@ _DEATH_LASTS = notice(
 )
 
 
-def _can_count(explorer: Explorer, worth: Floats) -> bool:
+def _can_count(explorer: Explorer, payoffs: Floats) -> bool:
     causes = explorer.graph.cause[: explorer.size]
-    return bool(worth[causes[causes != ALIVE]].any() or not explorer.complete)
+    return bool(payoffs[causes[causes != ALIVE]].any() or not explorer.complete)
 
 
 def modes_of(model: RuleModel, tally: Tally, goal: Goal) -> list[Mode]:
     """Every cause is steered towards by its worth, so one with no hit could have scored no more than the others."""
     ways = reported(model, tally, [tally.largest if tally.hits else math.inf] * len(model.causes))
-    return [way for way in ways if goal.worth is None or goal.worth[way.cause] > 0]
+    return [way for way in ways if goal.payoffs is None or goal.payoffs[way.cause] > 0]
 
 
 def estimate(
-    subject: Subject, goal: Goal, explorer: Explorer, guide: Guide, fractions: Sequence[float], regardless: bool
+    subject: Subject,
+    goal: Goal,
+    explorer: Explorer,
+    approximation: Approximation,
+    fractions: Sequence[float],
+    regardless: bool,
 ) -> dict[int, Outcome]:
     """An outcome for the mission, and for each other fraction of it that the same paths serve well.
 
     Raises Uncovered where the graph cannot steer, unless told to go on `regardless`.
     """
     options, pool, progress, model = subject.options, subject.pool, subject.progress, explorer.program.model
-    if goal.worth is not None and guide.inside + guide.beyond < _FAINTEST and _can_count(explorer, goal.worth):
+    if (
+        goal.payoffs is not None
+        and approximation.inside + approximation.beyond < _FAINTEST
+        and _can_count(explorer, goal.payoffs)
+    ):
         faint = Outcome(options.method, "no-failures", diagnostics={"underflow": True}, notices=[_UNDERFLOW])
         return dict.fromkeys(range(len(fractions)), faint)
-    if guide.inside == guide.beyond == 0:
-        reachable = goal.worth is None and _can_count(explorer, np.ones(len(model.causes)))
+    if approximation.inside == approximation.beyond == 0:
+        reachable = goal.payoffs is None and _can_count(explorer, np.ones(len(model.causes)))
         return dict.fromkeys(range(len(fractions)), stopping.impossible(options.method, [_TOO_SMALL] * reachable))
-    if not (regardless or (covered(guide) and guide.converged)):
+    if not (regardless or (covered(approximation) and approximation.converged)):
         raise Uncovered
-    programs = [subject.compile(goal.build(other)) for other in subject.nearby.values()]
+    programs = [subject.compile(goal.build(other)) for other in subject.perturbed.values()]
     pool.work, method = explorer.program, "guided" if options.method in ("auto", "projected") else options.method
-    sampler = pool.run(lambda: new_sampler(method, explorer, guide, goal, options))
-    if goal.density and not (regardless or subject.nearby):
+    sampler = pool.run(lambda: new_sampler(method, explorer, approximation, goal, options))
+    if goal.density and not (regardless or subject.perturbed):
         pilot = Run(sampler, options, stopping.TUNING, pool, progress)
         if pilot.extend(stopping.FEWEST_PATHS // 4) and not 0 < pilot.tally.variation(columns.VALUE) < _SPREAD:
             raise Uncovered
     pool.keep(subject.share)
     served = stopping.within_reach(sampler.planning(fractions=np.array(fractions)), options, pool, progress)
     sampler = sampler.planning(fractions=np.array(fractions)[served])
-    fewest = fewest_paths(guide, options, model.hooked) if method == "guided" and options.death_check == 1 else 0.0
+    fewest = (
+        fewest_paths(approximation, options, model.hooked) if method == "guided" and options.death_check == 1 else 0.0
+    )
     fewest = int(fewest) if fewest < math.inf else 0
     run = stopping.sample(sampler, options, pool, progress, lambda tally: [_BEYOND] * (tally.count < fewest), fewest)
-    doubts = [_UNSETTLED] * (sampler.plan.returns and not guide.converged)
-    doubts += [_BEYOND] * (goal.worth is not None and not covered(guide))
+    doubts = [_UNSETTLED] * (sampler.plan.returns and not approximation.converged)
+    doubts += [_BEYOND] * (goal.payoffs is not None and not covered(approximation))
     notices = [_DEATH_LASTS] * (options.death_check > 1 and not (sampler.plan.follows and explorer.complete))
     outcomes = {}
     for index, tally in zip(served, run.tallies, strict=True):
         outcome = replace(stopping.conclude(run, tally, doubts), notices=notices)
-        outcome.diagnostics.update(states_explored=explorer.size, covered=covered(guide))
+        outcome.diagnostics.update(states_explored=explorer.size, covered=covered(approximation))
         ways = modes_of(model, tally, goal)
-        outcomes[index] = detailed(outcome, model, tally, ways, run.options.confidence, bounded=goal.worth is None)
+        outcomes[index] = detailed(outcome, model, tally, ways, run.options.confidence, bounded=goal.payoffs is None)
     outcomes[0] = stopping.with_elasticities(
-        outcomes[0], run, list(subject.nearby), partial(_slopes, sampler, programs)
+        outcomes[0], run, list(subject.perturbed), partial(_slopes, sampler, programs)
     )
     return outcomes
 

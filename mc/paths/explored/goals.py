@@ -6,7 +6,7 @@ from functools import partial
 from mc.paths.explored import estimator
 from mc.paths.explored.graph import Explorer
 from mc.paths.explored.methods import Goal, explore
-from mc.paths.explored.zero_variance import Guide
+from mc.paths.explored.zero_variance import Approximation
 from mc.paths.subject import Subject
 from mc.statistics.stopping import Outcome
 from sysmodel.rules.clocks import exponential
@@ -27,7 +27,7 @@ def reach(
     goal: Goal,
     fractions: Sequence[float] = (1.0,),
     regardless: bool = False,
-    explored: tuple[Explorer, Guide] | None = None,
+    explored: tuple[Explorer, Approximation] | None = None,
 ) -> dict[int, Outcome]:
     """Raises Uncovered where the graph cannot steer, unless told to go on `regardless`."""
     if explored is None:

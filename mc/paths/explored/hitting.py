@@ -28,7 +28,7 @@ class Components(NamedTuple):
     place: Ints  # each state's position in `members`
 
 
-class Reach:
+class HittingSolver:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._size = graph, int(graph.table.size[0])
         label = np.full(self._size, -1, np.int32)
@@ -45,9 +45,9 @@ class Reach:
         _spread(self._graph, self._components, goals, found)
         return found[self._components.label]
 
-    def solve(self, worth: Floats, tilt: float) -> Floats:
-        """`worth` gives h at the states that have no edges."""
-        values = worth.astype(np.float64)
+    def solve(self, boundary: Floats, tilt: float) -> Floats:
+        """`boundary` gives h at the states that have no edges."""
+        values = boundary.astype(np.float64)
         if values.any():
             sweeps = max(_EDGE_VISITS // max(int(self._graph.counts[EDGES]), 1), 50)
             dense, terms = np.zeros((_DENSE, _DENSE + 2)), np.zeros((self._size, relaxation.COLUMNS))

@@ -27,8 +27,8 @@ class Explored:
     """Making one explores the likeliest states, and warns of what is wrong in them."""
 
     def __init__(self, subject: Subject, measure: str, times: Sequence[float]) -> None:
-        nearby = {name: failure_modes(other).model for name, other in subject.nearby.items()}
-        self._subject = subject = replace(subject, model=failure_modes(subject.model).model, nearby=nearby)
+        perturbed = {name: failure_modes(other).model for name, other in subject.perturbed.items()}
+        self._subject = subject = replace(subject, model=failure_modes(subject.model).model, perturbed=perturbed)
         self._measure, self._times, self._goal, earns = measure, times, Goal(times[0]), measure in measures.REWARDS
         model = earning(subject.model, mortal=measure == measures.TO_FAILURE) if earns else subject.model
         self._explorer = explorer = new_explorer(
@@ -36,7 +36,7 @@ class Explored:
         )
         subject.progress("exploring", 0, 0)
         if measure == measures.UNRELIABILITY:
-            self._guide = subject.pool.run(
+            self._approximation = subject.pool.run(
                 lambda: explore(explorer, self._goal, subject.options, subject.pool.remaining, _SURVEYED)
             )
         else:
@@ -58,7 +58,7 @@ class Explored:
         """Whether the graph covers the model, or is closing in on doing so. A projection cannot see into a hook."""
         explorer = self._explorer
         closing = explorer.frontier.mean() < _CLOSING or self._subject.model.hooked
-        return bool(closing or (self._measure == measures.UNRELIABILITY and covered(self._guide)))
+        return bool(closing or (self._measure == measures.UNRELIABILITY and covered(self._approximation)))
 
     def estimate(self, regardless: bool = False, patient: bool = False) -> dict[int, Outcome]:
         """Raises Uncovered where the graph cannot steer, unless told to go on `regardless`.
@@ -67,21 +67,21 @@ class Explored:
         """
         subject, measure, times, explorer = self._subject, self._measure, self._times, self._explorer
         model, mission, fractions = subject.model, times[0], [time / times[0] for time in times]
-        if model.aged and subject.nearby and not regardless:
+        if model.aged and subject.perturbed and not regardless:
             raise Uncovered
         subject.pool.work = explorer.program
         if measure == measures.UNRELIABILITY:
-            if not covered(self._guide) and self._guide.converged and subject.options.method == "auto":
-                self._guide = subject.pool.run(
+            if not covered(self._approximation) and self._approximation.converged and subject.options.method == "auto":
+                self._approximation = subject.pool.run(
                     lambda: explore(explorer, self._goal, subject.options, subject.pool.remaining)
                 )
             bounded = (
                 patient
-                and self._guide.converged
-                and fewest_paths(self._guide, subject.options, model.hooked) < math.inf
+                and self._approximation.converged
+                and fewest_paths(self._approximation, subject.options, model.hooked) < math.inf
             )
             regardless = regardless or (bounded and not model.aged)
-            return reach(subject, self._goal, fractions, regardless, (explorer, self._guide))
+            return reach(subject, self._goal, fractions, regardless, (explorer, self._approximation))
         if measure == measures.UNAVAILABILITY:
             goal = Goal(
                 mission,

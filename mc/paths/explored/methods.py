@@ -13,7 +13,7 @@ from mc.paths.explored.graph import EDGES, Explorer, Graph
 from mc.paths.explored.proposals import Scratch
 from mc.paths.explored.sampler import sample_block
 from mc.paths.explored.weights import SMALLEST_WEIGHT, Log, Plan, Work
-from mc.paths.explored.zero_variance import Guide, steer
+from mc.paths.explored.zero_variance import Approximation, steer
 from mc.statistics import discrete
 from mc.statistics.stopping import Block
 from mc.statistics.tally import VALUE, Tallies, unseen
@@ -43,7 +43,7 @@ class Goal:
 
     mission: float
     build: Callable[[RuleModel], RuleModel] = lambda model: model
-    worth: Floats | None = None
+    payoffs: Floats | None = None
     unknown: float = 1.0
     density: bool = False
 
@@ -122,66 +122,68 @@ class Sampler(OnGraph):
             first, count, room = first + done, count - done, room if done else 4 * room
 
 
-def covered(guide: Guide) -> bool:
+def covered(approximation: Approximation) -> bool:
     """Whether so little lies beyond the graph that any proposal will do there."""
-    return guide.beyond <= _ENOUGH * guide.inside
+    return approximation.beyond <= _ENOUGH * approximation.inside
 
 
-def fewest_paths(guide: Guide, options: Options, hooked: bool) -> float:
+def fewest_paths(approximation: Approximation, options: Options, hooked: bool) -> float:
     """How many paths bound what lies beyond the graph to half the precision asked for. Infinite if too many.
 
     A trip's weight is within 5 times that at the frontier, which gets a quarter of the paths. The time at which a
     path fails moves its weight by about another factor of 3.
     """
-    if covered(guide):
+    if covered(approximation):
         return 0.0
-    if not guide.beyond <= (_WITHIN_HOOKED_REACH if hooked else _WITHIN_REACH) * guide.inside:
+    if not approximation.beyond <= (_WITHIN_HOOKED_REACH if hooked else _WITHIN_REACH) * approximation.inside:
         return math.inf
-    return 2 * unseen(options.confidence) * _TRIP_CEILING * guide.beyond / guide.inside / options.rel_error
+    return (
+        2 * unseen(options.confidence) * _TRIP_CEILING * approximation.beyond / approximation.inside / options.rel_error
+    )
 
 
-def explore(explorer: Explorer, goal: Goal, options: Options, seconds: float, most: int = STAGES[-1]) -> Guide:
+def explore(explorer: Explorer, goal: Goal, options: Options, seconds: float, most: int = STAGES[-1]) -> Approximation:
     """Grow the graph until little lies beyond it, or it is as large as is worth while with so many seconds left."""
     costly = explorer.program.interpreted or options.death_check > 1
     sizes = [size for size in STAGES[: 1 if costly else None] if explorer.size < size <= most] or [0]
     for size in sizes:
         explorer.grow(explorer.affordable(size, _EXPLORING * seconds))
-        guide = steer(explorer, goal.worth, goal.unknown)
-        if covered(guide) or not guide.converged:
+        approximation = steer(explorer, goal.payoffs, goal.unknown)
+        if covered(approximation) or not approximation.converged:
             break
-    return guide
+    return approximation
 
 
-def _roulette_threshold(guide: Guide, mission: float) -> float:
+def _roulette_threshold(approximation: Approximation, mission: float) -> float:
     """A hundredth of the saddle-point estimate of the answer, which is h exp(x) / (2.5 x) with x = theta T."""
-    reach = guide.tilt * mission
-    return max(guide.inside * math.exp(reach) / (250 * reach), SMALLEST_WEIGHT)
+    reach = approximation.tilt * mission
+    return max(approximation.inside * math.exp(reach) / (250 * reach), SMALLEST_WEIGHT)
 
 
-def new_sampler(method: str, explorer: Explorer, guide: Guide, goal: Goal, options: Options) -> Sampler:
+def new_sampler(method: str, explorer: Explorer, approximation: Approximation, goal: Goal, options: Options) -> Sampler:
     model, mission, guided = explorer.program.model, explorer.mission, method == "guided"
     if method == "importance" and model.importance is None:
         raise ModelError("--method importance needs a hook named importance", Location(model.name))
     chances = np.array([(start.low, start.high) for start in model.starts])
     graph, size, edges = explorer.graph, explorer.size, explorer.graph.counts[EDGES]
-    weights = graph.steps[:edges, 0] * guide.values[graph.target[:edges]]
+    weights = graph.steps[:edges, 0] * approximation.values[graph.target[:edges]]
     if method == "fixed-bias":
         proposals.fixed_bias_weights(graph, explorer.program.machine().slow_rules, options.bias, mission, weights)
-    starts = chances[:, 1] * guide.values[: len(chances)] if guided else chances[:, 1] + chances[:, 1].mean()
+    starts = chances[:, 1] * approximation.values[: len(chances)] if guided else chances[:, 1] + chances[:, 1].mean()
     plan = Plan(
         mission=mission,
         markov=not model.has_recoveries,
         proposal=proposals.Proposal(_PROPOSALS.get(method, proposals.BALANCED), options.bias),
         follows=method != "importance",
         returns=guided,
-        tilt=guide.tilt if guided else 0.0,
-        odds=discrete.tabulate(weights, graph.first[:size], graph.last[:size]),
-        start_odds=discrete.single(starts),
+        tilt=approximation.tilt if guided else 0.0,
+        edge_law=discrete.tabulate(weights, graph.first[:size], graph.last[:size]),
+        start_law=discrete.single(starts),
         start_chances=chances,
-        floor=SMALLEST_WEIGHT if method == "fixed-bias" else _roulette_threshold(guide, mission),
+        floor=SMALLEST_WEIGHT if method == "fixed-bias" else _roulette_threshold(approximation, mission),
         period=options.death_check,
         fractions=np.ones(1),
-        worth=np.ones(len(model.causes)) if goal.worth is None else goal.worth,
+        payoffs=np.ones(len(model.causes)) if goal.payoffs is None else goal.payoffs,
         density=goal.density,
     )
     return Sampler(method, explorer.program, explorer.graph, plan)

@@ -32,7 +32,7 @@ class Proposal(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    odds: Floats  # (2 * rules + 1,)
+    chances: Floats  # (2 * rules + 1,)
     probe: Ints  # (width,)
     natural: Floats  # (1,): see `choose`
 
@@ -77,7 +77,7 @@ def _fixed_bias(machine: Machine, race: Race, bias: float, mission: float, u: fl
 
 
 @inline
-def _balanced_odds(machine: Machine, race: Race, bias: float, mission: float, odds: Floats) -> None:
+def _balanced_chances(machine: Machine, race: Race, bias: float, mission: float, chances: Floats) -> None:
     """As fixed biasing, but half of each class's chance is shared equally, so that rare rules are tried."""
     faults = others = 0
     for rule in range(machine.rules):
@@ -87,49 +87,49 @@ def _balanced_odds(machine: Machine, race: Race, bias: float, mission: float, od
     share = _fault_share(race, bias)
     for rule in range(machine.rules):
         if machine.rates[rule] == 0:
-            odds[rule] = 0.0
+            chances[rule] = 0.0
         elif white.is_fault(machine, rule, mission):
-            odds[rule] = share * (machine.rates[rule] / race.faults + 1 / faults) / 2
+            chances[rule] = share * (machine.rates[rule] / race.faults + 1 / faults) / 2
         else:
-            odds[rule] = (1 - share) * (white.intensity(machine, race, rule) / race.others + 1 / others) / 2
+            chances[rule] = (1 - share) * (white.intensity(machine, race, rule) / race.others + 1 / others) / 2
 
 
 @inline
 def _by_hook(machine: Machine, race: Race, state: Ints, scratch: Scratch) -> float:
     """Fill in each rule's rate times the importance of where it leads, and return their sum."""
-    worth, value, total = scratch.odds[machine.rules :], scratch.odds[2 * machine.rules :], 0.0
+    importances, value, total = scratch.chances[machine.rules :], scratch.chances[2 * machine.rules :], 0.0
     for rule in range(machine.rules):
-        worth[rule], value[0] = 0.0, 1.0
+        importances[rule], value[0] = 0.0, 1.0
         if machine.rates[rule] > 0 and model.fire(machine, state, rule, scratch.probe) != FAULTY:
             if model.classify(machine, scratch.probe) == ALIVE:
                 model.importance(machine, scratch.probe, value)
-            worth[rule] = white.intensity(machine, race, rule) * value[0]
-            total += worth[rule]
+            importances[rule] = white.intensity(machine, race, rule) * value[0]
+            total += importances[rule]
     return total
 
 
 @inline
-def _lean(machine: Machine, scratch: Scratch, total: float, share: float) -> None:
+def _mix_in(machine: Machine, scratch: Scratch, total: float, share: float) -> None:
     """Give a share of the chance to rules in proportion to their worth, which follows the odds in the scratch."""
     if total > 0:
         for rule in range(machine.rules):
-            scratch.odds[rule] += share * (scratch.odds[machine.rules + rule] / total - scratch.odds[rule])
+            scratch.chances[rule] += share * (scratch.chances[machine.rules + rule] / total - scratch.chances[rule])
 
 
 @inline
-def _natural_odds(machine: Machine, race: Race, mission: float, length: int, odds: Floats) -> None:
+def _natural_chances(machine: Machine, race: Race, mission: float, length: int, chances: Floats) -> None:
     """The model's own, so that a weight does not wander however long the path.
 
     Faint rules are taken twice in a mission, or where time is no guide, at a falling share of the steps.
     """
     total, faint = race.faults + race.others, 0.0
     for rule in range(machine.rules):
-        odds[rule] = white.intensity(machine, race, rule)
-        faint += odds[rule] * (odds[rule] < _FAINT * total)
+        chances[rule] = white.intensity(machine, race, rule)
+        faint += chances[rule] * (chances[rule] < _FAINT * total)
     timed = mission < _ENDLESS and total < VANISHING
     share = 0.0 if faint == 0 else min(2 / (2 + total * mission), 0.99) if timed else 0.5 / (length + 8)
     for rule in range(machine.rules):
-        odds[rule] *= share / faint if 0 < odds[rule] < _FAINT * total else (1 - share) / total
+        chances[rule] *= share / faint if 0 < chances[rule] < _FAINT * total else (1 - share) / total
 
 
 @inline
@@ -150,24 +150,24 @@ def choose(
     """
     if proposal.kind == FIXED_BIAS:
         return _fixed_bias(machine, race, proposal.bias, mission, u)
-    _balanced_odds(machine, race, proposal.bias, mission, scratch.odds)
+    _balanced_chances(machine, race, proposal.bias, mission, scratch.chances)
     mixed = scratch.natural[0] > _FAINT
     if mixed:
-        _natural_odds(machine, race, mission, length, scratch.odds[machine.rules :])
-        _lean(machine, scratch, 1.0, scratch.natural[0])
+        _natural_chances(machine, race, mission, length, scratch.chances[machine.rules :])
+        _mix_in(machine, scratch, 1.0, scratch.natural[0])
     elif proposal.kind == IMPORTANCE:
-        _lean(machine, scratch, _by_hook(machine, race, state, scratch), _HOOK_SHARE)
+        _mix_in(machine, scratch, _by_hook(machine, race, state, scratch), _HOOK_SHARE)
     chosen = NO_RULE
     for rule in range(machine.rules):
-        if scratch.odds[rule] > 0:
-            chosen, u = rule, u - scratch.odds[rule]
+        if scratch.chances[rule] > 0:
+            chosen, u = rule, u - scratch.chances[rule]
             if u < 0:
                 break
     if mixed:
         scratch.natural[0] = min(
-            scratch.natural[0] * scratch.odds[machine.rules + chosen] / scratch.odds[chosen], _SURE
+            scratch.natural[0] * scratch.chances[machine.rules + chosen] / scratch.chances[chosen], _SURE
         )
-    return chosen, scratch.odds[chosen]
+    return chosen, scratch.chances[chosen]
 
 
 @kernel

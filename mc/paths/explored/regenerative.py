@@ -9,7 +9,7 @@ import numpy as np
 
 from mc.paths.explored.goals import reach
 from mc.paths.explored.graph import Explorer
-from mc.paths.explored.hitting import Reach
+from mc.paths.explored.hitting import HittingSolver
 from mc.paths.explored.methods import STAGES, Goal, Uncovered
 from mc.paths.explored.regeneration_state import most_visited, widen
 from mc.paths.subject import Subject
@@ -42,26 +42,28 @@ def surveyed(subject: Subject, model: RuleModel, mission: float) -> Explorer:
 def _trapped(explorer: Explorer, goals: Flags) -> Longs:
     """The live states from which neither a goal nor the frontier can be reached."""
     alive = explorer.graph.cause[: explorer.size] == ALIVE
-    return np.flatnonzero(alive & ~Reach(explorer.graph).can_reach(goals | explorer.frontier))
+    return np.flatnonzero(alive & ~HittingSolver(explorer.graph).can_reach(goals | explorer.frontier))
 
 
 class _Cycles:
     """Estimates parts of the cycles round one hub, each from its own stream."""
 
     def __init__(
-        self, subject: Subject, explorer: Explorer, hub: int, parts: int, mortal: bool, regardless: bool
+        self, subject: Subject, explorer: Explorer, regeneration: int, parts: int, mortal: bool, regardless: bool
     ) -> None:
         self._regardless = regardless
         self._subject, self._mortal, self._left, self._end = subject, mortal, parts, subject.pool.deadline
-        self.hub = state_at(explorer.graph.table, hub)[: subject.model.width]
+        self.regeneration = state_at(explorer.graph.table, regeneration)[: subject.model.width]
         totals = explorer.graph.total[: explorer.size]
         self._longest = 100 / totals[totals > _STILL].min(initial=1e30)
         self._options = replace(subject.options, rel_error=subject.options.rel_error / math.sqrt(parts), target=None)
         self.outcomes: list[Outcome] = []
 
-    def part(self, counted: str, from_hub: bool = True) -> Figure:
+    def part(self, counted: str, from_regeneration: bool = True) -> Figure:
         timed, pool = counted in (TIME, DOWN_TIME, REWARD), self._subject.pool
-        build = partial(cycles.cycle, hub=self.hub, from_hub=from_hub, counted=counted, mortal=self._mortal)
+        build = partial(
+            cycles.cycle, hub=self.regeneration, from_hub=from_regeneration, counted=counted, mortal=self._mortal
+        )
         goal = Goal(EVER, build, cycles.worths(self._subject.model), OBSERVATION_RATE * self._longest if timed else 1.0)
         options = replace(self._options, point=self._options.point + (len(self.outcomes) << 32))
         pool.resume(self._end)
@@ -96,17 +98,17 @@ def mean_life(subject: Subject, explorer: Explorer, counted: str, regardless: bo
     alive = np.flatnonzero(explorer.graph.cause[: len(model.starts)] == ALIVE)
     if not len(alive):
         return _certain(0.0)
-    hub = most_visited(model, explorer, int(max(alive, key=lambda i: model.starts[i].high)))
-    if hub is None:
+    regeneration = most_visited(model, explorer, int(max(alive, key=lambda i: model.starts[i].high)))
+    if regeneration is None:
         raise Uncovered
-    direct = len(model.starts) == 1 and hub == 0 and model.starts[0].low == 1
-    cycles = _Cycles(subject, explorer, hub, 2 if direct else 4, mortal=True, regardless=regardless)
+    direct = len(model.starts) == 1 and regeneration == 0 and model.starts[0].low == 1
+    cycles = _Cycles(subject, explorer, regeneration, 2 if direct else 4, mortal=True, regardless=regardless)
     failure = cycles.part(FAILURE)
     times = [cycles.part(counted)]
     life = quotient(times[0], failure)
     if not direct:
-        times.append(cycles.part(counted, from_hub=False))
-        life = total(times[1], quotient(life, cycles.part(HUB, from_hub=False).inverse()))
+        times.append(cycles.part(counted, from_regeneration=False))
+        life = total(times[1], quotient(life, cycles.part(HUB, from_regeneration=False).inverse()))
     if any(time.low > _ENDLESS for time in times):
         return _endless(model, counted)
     if cycles.outcomes[0].diagnostics.get("impossible"):
@@ -125,23 +127,27 @@ def steady(subject: Subject, explorer: Explorer, counted: str, regardless: bool)
         if any(cause.pruned for cause in subject.model.causes):
             raise ModelError("with prune states, this measure is not defined", Location(subject.model.name))
         return _certain(1.0)
-    hub, trapped = most_visited(subject.model, explorer, 0), np.zeros(0, np.int64)
+    regeneration, trapped = most_visited(subject.model, explorer, 0), np.zeros(0, np.int64)
     for _ in range(100):
-        if hub is None or graph.total[hub] < _STILL or not len(trapped := _trapped(explorer, np.arange(size) == hub)):
+        if (
+            regeneration is None
+            or graph.total[regeneration] < _STILL
+            or not len(trapped := _trapped(explorer, np.arange(size) == regeneration))
+        ):
             break
-        hub = most_visited(subject.model, explorer, int(trapped[-1]))
+        regeneration = most_visited(subject.model, explorer, int(trapped[-1]))
     message = "with recoveries known only by their moments, the model must keep returning to one state"
-    homeless = LimitError(message, Location(subject.model.name)) if regardless else Uncovered()
-    if hub is None or len(trapped) or graph.total[hub] < _STILL:
-        raise homeless
-    cycles = _Cycles(subject, explorer, hub, 2, mortal=False, regardless=regardless)
+    no_regeneration = LimitError(message, Location(subject.model.name)) if regardless else Uncovered()
+    if regeneration is None or len(trapped) or graph.total[regeneration] < _STILL:
+        raise no_regeneration
+    cycles = _Cycles(subject, explorer, regeneration, 2, mortal=False, regardless=regardless)
     down = cycles.part(counted)
     if cycles.outcomes[0].diagnostics.get("impossible"):
         return stopping.impossible("regenerative", [])
     if (length := cycles.part(TIME)).low > 1 / math.sqrt(
         OBSERVATION_RATE
     ):  # some cycles end in a trap beyond the survey
-        raise homeless
+        raise no_regeneration
     most = 1.0 if counted == DOWN_TIME else math.inf
     outcome = quotient(down, length).outcome(cycles.outcomes, subject.options.rel_error, most)
     return apportioned(outcome, cycles.outcomes[0]) if counted == DOWN_TIME else outcome

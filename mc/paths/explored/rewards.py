@@ -71,7 +71,7 @@ def estimate(subject: Subject, measure: str, times: Sequence[float], regardless:
     (reward,) = model.rewards
     full, found = float(Interpreter(model, model.starts[0].state).value(reward.rate, reward.where)), {}
     costless = measure == measures.REWARD or not has_costs(model)
-    if full > 0 and costless and measure != measures.TO_FAILURE and not subject.nearby:
+    if full > 0 and costless and measure != measures.TO_FAILURE and not subject.perturbed:
         end = pool.deadline
         pool.keep(0.7)
         with contextlib.suppress(NegativeReward, Uncovered):

@@ -35,7 +35,7 @@ def _follow(graph: Graph, plan: Plan, work: Work, path: Path, x: int) -> tuple[P
         first, last = graph.first[x], graph.last[x]
         if first == last or path.upper < SMALLEST_WEIGHT or spent(plan, work, path):
             return path, x, SURVIVED
-        edge, chance = pick(plan.odds, first, last, streams.uniform(work.generator))
+        edge, chance = pick(plan.edge_law, first, last, streams.uniform(work.generator))
         if chance == 0:
             return path, x, SURVIVED
         step = Step(graph.steps[edge, 0], graph.steps[edge, 1], graph.steps[edge, 2], graph.steps[edge, 3])
@@ -51,7 +51,7 @@ def _mark(work: Work, n: int, path: Path) -> None:
 
 
 @inline
-def _stride(machine: Machine, plan: Plan, work: Work, path: Path, stale: int) -> tuple[Path, int, int, int]:
+def _unchecked_steps(machine: Machine, plan: Plan, work: Work, path: Path, stale: int) -> tuple[Path, int, int, int]:
     """Take up to `period` steps from trail[0] with no death check, pausing before any recovery.
 
     Returns the path, the steps taken, the rules left stale, and how the last state ended, if it did.
@@ -100,12 +100,12 @@ def _first_stop(machine: Machine, work: Work, taken: int) -> tuple[int, int]:
 
 
 @inline
-def _wander(machine: Machine, graph: Graph, plan: Plan, work: Work, path: Path) -> tuple[Path, int, int]:
+def _sample_off_graph(machine: Machine, graph: Graph, plan: Plan, work: Work, path: Path) -> tuple[Path, int, int]:
     """Sample by the proposal from trail[0], to an end or back into the graph. The last state is left there."""
     stale = EVERY_RULE
     work.scratch.natural[0] = proposals.NATURAL_SHARE * (plan.returns and plan.proposal.kind == proposals.BALANCED)
     while True:
-        path, taken, stale, ending = _stride(machine, plan, work, path, stale)
+        path, taken, stale, ending = _unchecked_steps(machine, plan, work, path, stale)
         at, cause = _first_stop(machine, work, taken)
         model.copy(work.trail[at], work.trail[0])
         if cause >= 0 and plan.period > 1:
@@ -123,7 +123,7 @@ def _wander(machine: Machine, graph: Graph, plan: Plan, work: Work, path: Path) 
 @inline
 def _sample(machine: Machine, graph: Graph, plan: Plan, work: Work) -> tuple[Path, int, int]:
     """One path, its cause, and its start."""
-    x, chance = pick(plan.start_odds, 0, len(plan.start_chances), streams.uniform(work.generator))
+    x, chance = pick(plan.start_law, 0, len(plan.start_chances), streams.uniform(work.generator))
     start, most = x, plan.start_chances[x, 1]
     work.home[TOTAL] = work.home[VISITS] = 0.0
     path, cause = Path(most / chance, most / chance, most / chance, 0.0, 0.0, 0, 0), graph.cause[x]
@@ -133,7 +133,7 @@ def _sample(machine: Machine, graph: Graph, plan: Plan, work: Work) -> tuple[Pat
         if cause == ALIVE or len(work.statistics) > 0 or path.length >= PATH_STEPS:
             states.unpack(graph.table.packing, graph.table.keys[x], work.trail[0])
         if cause == ALIVE:
-            path, x, cause = _wander(machine, graph, plan, work, path)
+            path, x, cause = _sample_off_graph(machine, graph, plan, work, path)
         if cause != ALIVE:
             return path, cause, start
 
@@ -146,7 +146,7 @@ def _finite(score: float) -> float:
 
 @inline
 def _score(machine: Machine, plan: Plan, work: Work, path: Path, cause: int, start: int, rows: Rows, i: int) -> None:
-    certain, path = plan.start_chances[start, 0] / plan.start_chances[start, 1], scaled(path, plan.worth[cause])
+    certain, path = plan.start_chances[start, 0] / plan.start_chances[start, 1], scaled(path, plan.payoffs[cause])
     count, reach = weights.expand(plan, work, path)
     work.home[DRAW] = streams.gamma(work.generator, work.home[VISITS]) if work.home[VISITS] > 0 else 0.0
     measured = len(work.statistics) > 0 and not machine.pruned[cause]
@@ -178,7 +178,7 @@ def sample_block(
     for i in range(count):
         streams.begin(work.generator, key, first + i)
         path, cause, start = _sample(machine, graph, plan, work)
-        if cause >= 0 and path.elapsed < plan.mission and plan.worth[cause] > 0:
+        if cause >= 0 and path.elapsed < plan.mission and plan.payoffs[cause] > 0:
             _score(machine, plan, work, path, cause, start, rows, i)
         elif path.length >= PATH_STEPS:
             model.blame(machine, work.trail[0], ENDLESS_PATH)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mc.paths import white
 from mc.paths.explored.graph import ZERO_RATES, Explorer
-from mc.paths.explored.hitting import Reach
+from mc.paths.explored.hitting import HittingSolver
 from sysmodel.compile.machine import ALIVE
 from sysmodel.compile.states import state_at
 from sysmodel.errors import Location, ModelError, Notice, notice
@@ -39,7 +39,7 @@ def _refuse_timeless_loop(explorer: Explorer) -> None:
     graph, size, program = explorer.graph, explorer.size, explorer.program
     if not (graph.total[:size] > VANISHING).any():
         return
-    if len(trapped := np.flatnonzero(~Reach(graph).can_reach(graph.total[:size] <= VANISHING))):
+    if len(trapped := np.flatnonzero(~HittingSolver(graph).can_reach(graph.total[:size] <= VANISHING))):
         visited = [int(trapped[0])]
         while (x := int(graph.target[graph.first[visited[-1]]])) not in visited:
             visited.append(x)
@@ -54,7 +54,7 @@ def _endless_loop(explorer: Explorer) -> list[Notice]:
     """A closed set of states that all have fast exits: the model races round it until the mission ends."""
     graph, size = explorer.graph, explorer.size
     ways_out = (graph.first[:size] == graph.last[:size]) | (graph.kind[:size] == white.SLOW)
-    trapped = np.flatnonzero(~Reach(graph).can_reach(ways_out))
+    trapped = np.flatnonzero(~HittingSolver(graph).can_reach(ways_out))
     if not len(trapped) or any(rule.guard is WAIT.guard and rule.rate is WAIT.rate for rule in explorer.program.rules):
         return []
     state = explorer.program.model.describe(state_at(graph.table, trapped[0]))

@@ -29,16 +29,16 @@ class Plan(NamedTuple):
     mission: float
     markov: bool
     proposal: Proposal
-    follows: bool  # whether a path follows `odds` while it is inside the graph
+    follows: bool  # whether a path follows `edge_law` while it is inside the graph
     returns: bool  # and whether one that has left looks for its way back in
     tilt: float
-    odds: Discrete  # over each state's edges
-    start_odds: Discrete
+    edge_law: Discrete  # over each state's edges
+    start_law: Discrete
     start_chances: Floats  # (starts, 2): least and greatest
     floor: float  # a path whose weight falls below this plays Russian roulette
     period: int  # steps between death checks
     fractions: Floats  # the times to score at, over the mission
-    worth: Floats  # what a path that ends in each cause is multiplied by
+    payoffs: Floats  # what a path that ends in each cause is multiplied by
     density: bool  # whether to score the density of stopping at T, not the chance of stopping by T
 
 

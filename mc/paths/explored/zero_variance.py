@@ -1,7 +1,7 @@
 """Steers paths through an explored graph by their chance of failing in time.
 
 Each edge is taken in proportion to its rate times h(target), where h is the chance of failure
-discounted at rate theta (see `reach`). If the graph is the whole model, a path then contributes at
+discounted at rate theta (see `solver`). If the graph is the whole model, a path then contributes at
 most h(start) * exp(theta T): there is no heavy tail for the interval to miss. The frontier is
 given a worth that sends a fixed share of paths beyond it, where a `proposals` rule takes over.
 """
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mc.paths.explored.graph import Explorer
-from mc.paths.explored.hitting import Reach
+from mc.paths.explored.hitting import HittingSolver
 from sysmodel.compile.kernel import Floats
 from sysmodel.compile.machine import ALIVE
 from sysmodel.measures import EVER
@@ -23,7 +23,7 @@ _LARGEST_TILT = 600.0  # times 1/T; exp of this must be finite
 
 
 @dataclass(frozen=True)
-class Guide:
+class Approximation:
     tilt: float
     values: Floats  # h at each state
     inside: float  # h(start), counting the graph's stops alone
@@ -32,9 +32,9 @@ class Guide:
     unknown: float  # what a frontier state was taken to be worth
 
 
-def steer(explorer: Explorer, worth: Floats | None = None, unknown: float = 1.0) -> Guide:
-    """Causes of no `worth` are not steered towards. `unknown` is the most that a frontier state is thought worth."""
-    graph, model, reach = explorer.graph, explorer.program.model, Reach(explorer.graph)
+def steer(explorer: Explorer, payoffs: Floats | None = None, unknown: float = 1.0) -> Approximation:
+    """Causes of no `payoffs` are not steered towards. `unknown` is the most that a frontier state is thought worth."""
+    graph, model, solver = explorer.graph, explorer.program.model, HittingSolver(explorer.graph)
     causes = graph.cause[: explorer.size]
     pruned = np.array([cause.pruned for cause in model.causes])[causes] & (causes != ALIVE)
     chances = np.array([start.high for start in model.starts])
@@ -43,16 +43,16 @@ def steer(explorer: Explorer, worth: Floats | None = None, unknown: float = 1.0)
         return float(np.sum(chances * values[: len(chances)]))
 
     # theta T = 1 + (steps that need time) is the saddle point of the Laplace inversion.
-    deaths = ((causes != ALIVE) & ~pruned & (True if worth is None else worth[causes] > 0)).astype(np.float64)
-    tilt, values = 2.0 / explorer.mission, reach.solve(deaths, 2.0 / explorer.mission)
-    trial = 1.5 * tilt
+    deaths = ((causes != ALIVE) & ~pruned & (True if payoffs is None else payoffs[causes] > 0)).astype(np.float64)
+    tilt, values = 2.0 / explorer.mission, solver.solve(deaths, 2.0 / explorer.mission)
+    next_tilt = 1.5 * tilt
     for _ in range(8 if explorer.mission < EVER else 0):
-        tried = reach.solve(deaths, trial)
+        tried = solver.solve(deaths, next_tilt)
         if not at_start(tried) > 0:
             break
-        order = math.log(at_start(values) / at_start(tried)) / math.log(trial / tilt)
-        tilt, values, trial = trial, tried, min(1 + max(order, 0.0), _LARGEST_TILT) / explorer.mission
-        if abs(math.log(trial / tilt)) < 0.15:
+        order = math.log(at_start(values) / at_start(tried)) / math.log(next_tilt / tilt)
+        tilt, values, next_tilt = next_tilt, tried, min(1 + max(order, 0.0), _LARGEST_TILT) / explorer.mission
+        if abs(math.log(next_tilt / tilt)) < 0.15:
             break
 
     def add(part: Floats, share: float) -> Floats:
@@ -62,7 +62,7 @@ def steer(explorer: Explorer, worth: Floats | None = None, unknown: float = 1.0)
 
     # A time or a reward has no bound, and unlike a chance of failure it is likely to be as great beyond the graph.
     unknown = min(max(unknown, _MARGIN * float(values[causes == ALIVE].max(initial=0.0))), 1.0)
-    values = add(reach.solve(pruned.astype(np.float64), tilt), 0.5)
-    beyond, inside = reach.solve(explorer.frontier.astype(np.float64) * unknown, tilt), at_start(values)
+    values = add(solver.solve(pruned.astype(np.float64), tilt), 0.5)
+    beyond, inside = solver.solve(explorer.frontier.astype(np.float64) * unknown, tilt), at_start(values)
     guided = add(beyond, _FRONTIER_SHARE)
-    return Guide(tilt, guided, inside, at_start(beyond), reach.converged, unknown)
+    return Approximation(tilt, guided, inside, at_start(beyond), solver.converged, unknown)

@@ -11,7 +11,7 @@ import numpy as np
 from mc.paths.causes import detailed, reported
 from mc.paths.projected import census
 from mc.paths.projected.chains import START
-from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Guide, Projector, Question
+from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Approximation, Projector, Question
 from mc.paths.projected.layout import DOWN, NONE, TIME, Part, Prepared
 from mc.paths.projected.sampler import WINDOW
 from mc.paths.projected.strata import Sampler, new_sampler
@@ -43,9 +43,9 @@ _TOO_RARE_TO_SPLIT = 100.0  # the bias past which even the splitting run forces 
 _CHECKING = 0.2  # of the time allowed, at most
 
 
-def _ceiling(guide: Guide) -> float:
+def _ceiling(approximation: Approximation) -> float:
     """The most that a path scores: the top of the window, with a wide margin where the chain may be wrong."""
-    return WINDOW * guide.worth * (1.0 if guide.faithful else _ROUGH_MARGIN)
+    return WINDOW * approximation.start_value * (1.0 if approximation.faithful else _ROUGH_MARGIN)
 
 
 class Stratified(NamedTuple):
@@ -67,8 +67,8 @@ class Estimator:
         self.subject, self.prepared, self._parts = subject, prepared, parts
         self._failures, self._unit = parts[0].payoff == DOWN, _UNITS.get(parts[0].payoff, _REWARD_UNIT)
         self._probes: dict[Question, Probe] = {}
-        self._corrections: dict[Question, list[Guide]] = {}
-        self._guides: dict[Question, list[Guide]] = {}
+        self._corrections: dict[Question, list[Approximation]] = {}
+        self._approximations: dict[Question, list[Approximation]] = {}
         subject.pool.work = prepared.program
         self.projector = subject.pool.run(lambda: Projector(prepared, parts, mission, mortal, subject.pool))
 
@@ -79,14 +79,16 @@ class Estimator:
         run.extend(count)
         return run
 
-    def _plain(self) -> list[Guide]:
-        return [Guide(part) for part in ([ANY_STOP] if self._failures else self._parts)]
+    def _plain(self) -> list[Approximation]:
+        return [Approximation(part) for part in ([ANY_STOP] if self._failures else self._parts)]
 
     def probe(self, question: Question) -> Probe:
         """A few plain paths, cut short if they are long."""
         if question not in self._probes:
             count, pool = len(self._plain()), self.subject.pool
-            timing = new_sampler("crude", self.prepared, [Guide(ANY_STOP)], question, np.array([0, question.horizon]))
+            timing = new_sampler(
+                "crude", self.prepared, [Approximation(ANY_STOP)], question, np.array([0, question.horizon])
+            )
             key = stream_key(self.subject.options.seed, self.subject.options.point, stopping.REACH)
             pool.work = self.prepared.program
             steps = pool.run(lambda: timing.planning(longest=_PROBE_STEPS).mean_steps((key, 0, _TIMED_PROBES)))
@@ -98,12 +100,12 @@ class Estimator:
             self._probes[question] = Probe(np.array(hits) / paths, steps < _PROBE_STEPS / 2)
         return self._probes[question]
 
-    def guides(self, question: Question) -> list[Guide]:
-        if question not in self._guides:
+    def approximations(self, question: Question) -> list[Approximation]:
+        if question not in self._approximations:
             self.subject.progress("projecting", 0, 0)
             found, shares = self._plain(), self.probe(question).shares
             if shares.min() < _COMMON:
-                steered = self.subject.pool.run(lambda: self.projector.guides(question))
+                steered = self.subject.pool.run(lambda: self.projector.approximations(question))
                 if not self._failures:
                     found = [
                         own if share < (_COMMON if own.faithful else _FAIRLY_COMMON) else plain
@@ -111,49 +113,51 @@ class Estimator:
                     ]
                 elif shares[0] < _FAIRLY_COMMON or all(own.faithful for own in steered):
                     found = steered
-            self._guides[question] = found
-        return self._guides[question]
+            self._approximations[question] = found
+        return self._approximations[question]
 
     def is_sure(self, question: Question) -> bool:
         """Whether every part is common, or has a faithful projection."""
-        guides = self.guides(question)
-        return all(own.faithful for own in guides) or (
-            not any(own.candidate for own in guides) and self.probe(question).shares.min() >= _FAIRLY_COMMON
+        approximations = self.approximations(question)
+        return all(own.faithful for own in approximations) or (
+            not any(own.candidate for own in approximations) and self.probe(question).shares.min() >= _FAIRLY_COMMON
         )
 
-    def _stratified(self, guides: Sequence[Guide], question: Question, sizes: Floats | None) -> Stratified:
+    def _stratified(
+        self, approximations: Sequence[Approximation], question: Question, sizes: Floats | None
+    ) -> Stratified:
         """`sizes` are the strata's root mean square scores, in any unit. Without them the shares are equal."""
-        steered = any(own.candidate for own in guides)
+        steered = any(own.candidate for own in approximations)
         times = (
             question.horizon - self.projector.times_left(question)[::-1] if steered else np.array([0, question.horizon])
         )
-        name = "projected" if steered else "lifetimes" if guides[0].part is LIFETIME else "crude"
-        sampler = new_sampler(name, self.prepared, guides, question, times)
-        whole = sum(own.worth for own in guides)
-        known = [own.faithful or bool(own.candidate and _ceiling(own) < whole) for own in guides]
-        even = np.where(known, _EVEN_SHARE, _ROUGH_SHARE) / len(guides)
-        shares = np.ones(len(guides)) if sizes is None or not sizes.any() else sizes / sizes.sum() + even
+        name = "projected" if steered else "lifetimes" if approximations[0].part is LIFETIME else "crude"
+        sampler = new_sampler(name, self.prepared, approximations, question, times)
+        whole = sum(own.start_value for own in approximations)
+        known = [own.faithful or bool(own.candidate and _ceiling(own) < whole) for own in approximations]
+        even = np.where(known, _EVEN_SHARE, _ROUGH_SHARE) / len(approximations)
+        shares = np.ones(len(approximations)) if sizes is None or not sizes.any() else sizes / sizes.sum() + even
         shares /= shares.sum()
         averaged = (sampler.strata.scored == OVER_TIME) & (question.scored == AT_HORIZON)
         units = self._unit / np.where(averaged, question.horizon - question.opens, 1.0)
         ceilings = np.zeros(sampler.causes)
-        for own, share, cause in zip(guides, shares, sampler.strata.causes, strict=True):
+        for own, share, cause in zip(approximations, shares, sampler.strata.causes, strict=True):
             most = _ceiling(own) if own.candidate else 1.0 if self._failures else math.inf
             ceilings[slice(None) if own.part is ANY_STOP else own.part.cause if self._failures else cause] = (
                 most * self._unit / share
             )
         return Stratified(sampler.sharing(shares, units), ceilings)
 
-    def _corrected(self, guides: list[Guide], question: Question) -> list[Guide]:
+    def _corrected(self, approximations: list[Approximation], question: Question) -> list[Approximation]:
         """Take a census of the rough chains and solve them again, until their answers stop moving."""
         subject, pool = self.subject, self.subject.pool
-        moving = [i for i, own in enumerate(guides) if own.candidate and not own.faithful]
+        moving = [i for i, own in enumerate(approximations) if own.candidate and not own.faithful]
         key, reserve = stream_key(subject.options.seed, subject.options.point, stopping.CENSUS), pool.remaining / 2
         for done in range(_CENSUSES):
             if not moving or pool.remaining < reserve:
                 break
             subject.progress("tuning", done, _CENSUSES)
-            sampler = self._stratified([guides[i] for i in moving], question, None).sampler.planning(
+            sampler = self._stratified([approximations[i] for i in moving], question, None).sampler.planning(
                 effort=_CENSUS_STEPS
             )
             if len(sampler.importance.keys) * sampler.projections.examples.shape[1] > _CENSUS_CELLS:
@@ -165,29 +169,35 @@ class Estimator:
             chains = {
                 i: census.corrected(own.chain, whole, first)
                 for i, first in zip(moving, firsts, strict=True)
-                if (own := guides[i].candidate)
+                if (own := approximations[i].candidate)
             }
-            old, guides = guides, pool.run(partial(self.projector.resolved, guides, chains, question))
-            moving = [i for i in moving if not 1 / _STEADY < guides[i].worth / old[i].worth < _STEADY]
-        return guides
+            old, approximations = (
+                approximations,
+                pool.run(partial(self.projector.resolved, approximations, chains, question)),
+            )
+            moving = [
+                i for i in moving if not 1 / _STEADY < approximations[i].start_value / old[i].start_value < _STEADY
+            ]
+        return approximations
 
-    def _tuned(self, guides: Sequence[Guide], question: Question) -> Stratified:
+    def _tuned(self, approximations: Sequence[Approximation], question: Question) -> Stratified:
         """Neyman's allocation. A faithful chain knows its part's size, and the others need a pilot."""
-        sizes = np.array([own.worth for own in guides])
-        if len(guides) > 1 and not all(own.faithful for own in guides):
-            sampler = self._stratified(guides, question, None).sampler
-            tally = self._run(sampler, stopping.TUNING, max(stopping.FEWEST_PATHS // 2, 32 * len(guides))).tally
+        sizes = np.array([own.start_value for own in approximations])
+        if len(approximations) > 1 and not all(own.faithful for own in approximations):
+            sampler = self._stratified(approximations, question, None).sampler
+            tally = self._run(sampler, stopping.TUNING, max(stopping.FEWEST_PATHS // 2, 32 * len(approximations))).tally
             self.subject.pool.checkpoint()
-            causes = [own.part.cause for own in guides] if self._failures else sampler.strata.causes
+            causes = [own.part.cause for own in approximations] if self._failures else sampler.strata.causes
             found = [tally.of_cause(cause) for cause in causes]
             roots = np.array(
                 [
-                    own.mean(columns.VALUE, 0.5).value * math.sqrt(own.count / len(guides) / (own.effective_size or 1))
+                    own.mean(columns.VALUE, 0.5).value
+                    * math.sqrt(own.count / len(approximations) / (own.effective_size or 1))
                     for own in found
                 ]
             )
-            sizes = np.maximum(roots / self._unit, sizes * [own.faithful for own in guides])
-        return self._stratified(guides, question, sizes)
+            sizes = np.maximum(roots / self._unit, sizes * [own.faithful for own in approximations])
+        return self._stratified(approximations, question, sizes)
 
     def _modes(self, tally: Tally, ceilings: Floats, pruned: bool = False) -> list[Mode]:
         model = self.prepared.model
@@ -243,16 +253,18 @@ class Estimator:
         The subject gives the options of this run. It is held against splitting if it is to be `checked`.
         """
         options, pool, crude = subject.options, subject.pool, subject.options.method == "crude"
-        guides = self._plain() if crude or question.horizon >= EVER else self.guides(question)
+        approximations = self._plain() if crude or question.horizon >= EVER else self.approximations(question)
         if question not in self._corrections:
-            self._corrections[question] = self._corrected([own for own in guides if not own.impossible], question)
-        guides = self._corrections[question]
-        if not guides:
+            self._corrections[question] = self._corrected(
+                [own for own in approximations if not own.impossible], question
+            )
+        approximations = self._corrections[question]
+        if not approximations:
             return dict.fromkeys(range(len(fractions)), stopping.impossible("projected", []))
-        sampler, ceilings = self._tuned(guides, question)
+        sampler, ceilings = self._tuned(approximations, question)
         sampler, pool.work = sampler.planning(haste=haste, crude=crude), self.prepared.program
         pool.keep(subject.share)
-        sure = all(own.faithful for own in guides)
+        sure = all(own.faithful for own in approximations)
         second = self._by_splitting(sampler, sure) if checked and sampler.name == "projected" else None
         wanted = np.array(fractions if question.scored == ON_STOPPING and not crude else fractions[:1])
         served = stopping.within_reach(sampler.planning(fractions=wanted), options, pool, subject.progress)
@@ -268,6 +280,6 @@ class Estimator:
         }
         for outcome in outcomes.values():
             outcome.diagnostics["projected_states"] = sum(
-                len(own.candidate.chain.keys) for own in guides if own.candidate
+                len(own.candidate.chain.keys) for own in approximations if own.candidate
             )
         return outcomes

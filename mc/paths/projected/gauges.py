@@ -123,8 +123,10 @@ class _Nearness:
         if all(term.low >= 0 and term.high <= 1 for term, _ in terms):
             inputs = [(_as_condition(term), rises) for term, rises in terms]
             open_ = (ex.choice(own, *(_NOTHING, self.of(own, rises))[:: 1 if rises else -1]) for own, rises in inputs)
-            odds = ex.divide(ex.multiply(ex.add(*open_), ex.const(math.e)), gap)
-            return ex.function("pow", ex.divide(odds, ex.add(ex.multiply(odds, ex.const(2.0)), ex.const(math.e))), gap)
+            ratio = ex.divide(ex.multiply(ex.add(*open_), ex.const(math.e)), gap)
+            return ex.function(
+                "pow", ex.divide(ratio, ex.add(ex.multiply(ratio, ex.const(2.0)), ex.const(math.e))), gap
+            )
         spans = [term.high - term.low for term, _ in terms]
         step = float(np.median(spans)) if len(spans) > _ENUMERATED and max(spans) < math.inf else 1.0
         return ex.function("pow", ex.const(self._step_chance(holds)), ex.divide(gap, ex.const(max(step, 1.0))))

@@ -68,13 +68,13 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Guide:
+class Approximation:
     """One part's importance function. Without a `candidate`, its paths are not steered."""
 
     part: Part
     candidate: Candidate | None = None
     values: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (times, nodes)
-    worth: float = 0.0  # from the start, the frontier included
+    start_value: float = 0.0  # from the start, the frontier included
     impossible: bool = False
 
     @property
@@ -174,55 +174,59 @@ class Projector:
     def _factorable(self, candidate: Candidate) -> bool:
         return backward.ordering(candidate.network(1.0))[1] <= backward.ELIMINATION / max(len(self.parts) / 4, 1)
 
-    def _worth_solving(self, candidate: Candidate, horizon: float) -> bool:
+    def _is_useful(self, candidate: Candidate, horizon: float) -> bool:
         """A chain that shows no way to a payoff is of use only as proof that there is none, or none that matters."""
         proving = candidate.faithful and (candidate.complete or len(self.parts) > 1)
         solvable = self._factorable(candidate) or candidate.network(1.0).pace * horizon < _BRIEF
         return solvable and (candidate.chain.depth > 0 or proving)
 
-    def guides(self, question: Question) -> list[Guide]:
+    def approximations(self, question: Question) -> list[Approximation]:
         """A dead end needs every rule disabled, which the guards or another part's chain can show to be impossible."""
-        guides = [Guide(part) for part in self.parts]
-        self._choose(guides, list(self._stated), question)
-        if len(self._stated) < len(guides):
-            chains = (own.candidate.chain for own in guides if own.candidate and own.candidate.complete)
+        approximations = [Approximation(part) for part in self.parts]
+        self._choose(approximations, list(self._stated), question)
+        if len(self._stated) < len(approximations):
+            chains = (own.candidate.chain for own in approximations if own.candidate and own.candidate.complete)
             if self.prepared.always_enabled or not all(chain.stuck for chain in chains):
-                guides[-1] = Guide(self.parts[-1], impossible=True)
+                approximations[-1] = Approximation(self.parts[-1], impossible=True)
             else:
-                self._choose(guides, [len(guides) - 1], question)
-        return guides
+                self._choose(approximations, [len(approximations) - 1], question)
+        return approximations
 
-    def _choose(self, guides: list[Guide], waiting: list[int], question: Question) -> None:
+    def _choose(self, approximations: list[Approximation], waiting: list[int], question: Question) -> None:
         """Fill in the guides of the waiting parts, trying one rank of projection after another."""
-        left, number, known = self.times_left(question), 0, np.array([own.worth for own in guides])
+        left, number, known = self.times_left(question), 0, np.array([own.start_value for own in approximations])
         while candidates := {i: own for i in waiting if (own := self.candidate(i, number))}:
             waiting, number = list(candidates), number + 1
-            candidates = {i: own for i, own in candidates.items() if self._worth_solving(own, question.horizon)}
+            candidates = {i: own for i, own in candidates.items() if self._is_useful(own, question.horizon)}
             solved = self._solved(list(candidates.values()), question, left) if candidates else []
             known[list(candidates)] = [values[0, START, 0] for values in solved]
             for (i, candidate), values in zip(candidates.items(), solved, strict=True):
                 inside, beyond = values[0, START]
                 if inside + beyond == 0 and candidate.faithful:
-                    guides[i] = Guide(self.parts[i], candidate, impossible=True)
+                    approximations[i] = Approximation(self.parts[i], candidate, impossible=True)
                 elif inside + beyond > 0 and beyond <= _ENOUGH * max(inside, candidate.faithful * known.mean()):
-                    guides[i] = Guide(self.parts[i], candidate, values.sum(axis=2), inside + beyond)
+                    approximations[i] = Approximation(self.parts[i], candidate, values.sum(axis=2), inside + beyond)
                 else:
                     continue
                 waiting.remove(i)
 
-    def resolved(self, guides: Sequence[Guide], chains: Mapping[int, Chain], question: Question) -> list[Guide]:
+    def resolved(
+        self, approximations: Sequence[Approximation], chains: Mapping[int, Chain], question: Question
+    ) -> list[Approximation]:
         """Guides with other chains in place of some of theirs, unless those have lost their way to a payoff."""
-        found = list(guides)
-        candidates = {i: Candidate(own.level, chain) for i, chain in chains.items() if (own := guides[i].candidate)}
+        found = list(approximations)
+        candidates = {
+            i: Candidate(own.level, chain) for i, chain in chains.items() if (own := approximations[i].candidate)
+        }
         solved = self._solved(list(candidates.values()), question, self.times_left(question))
         for (i, candidate), values in zip(candidates.items(), solved, strict=True):
-            if (worth := float(values[0, START].sum())) > 0:
-                found[i] = Guide(guides[i].part, candidate, values.sum(axis=2), worth)
+            if (start_value := float(values[0, START].sum())) > 0:
+                found[i] = Approximation(approximations[i].part, candidate, values.sum(axis=2), start_value)
         return found
 
-    def mixing(self, guides: Sequence[Guide] | None = None) -> list[Mixing]:
+    def mixing(self, approximations: Sequence[Approximation] | None = None) -> list[Mixing]:
         """How each part settles with each class of rules at its slowest rate, by its finest chain or its guide's."""
-        found = [own.candidate for own in guides] if guides else self._finest()
+        found = [own.candidate for own in approximations] if approximations else self._finest()
         usable = [own for own in found if own and len(own.chain.keys) > FIRST_NODE and self._factorable(own)]
         settle = partial(backward.mixing, mortal=self._mortal, checkpoint=self._pool.checkpoint)
         return [settle(own.network(1e-300, slowest=True), own.chain) for own in usable]

@@ -23,7 +23,7 @@ _UNKNOWN = -1.0
 
 
 @inline
-def _worth(
+def _importance_after(
     machine: Machine,
     layout: Layout,
     projection: Projection,
@@ -71,6 +71,6 @@ def look_ahead(
         rate = tracking.class_rate(layout, projection, work.tracker, group)
         if rate > 0:
             work.picked[group] = tracking.pick_rule(projection, work.tracker, group, streams.uniform(work.generator))
-            worth = _worth(machine, layout, projection, importance, strata, plan, work, work.picked[group])
-            bias = _SELDOM / 10 * total / rate if worth == _UNKNOWN else worth / here
+            after = _importance_after(machine, layout, projection, importance, strata, plan, work, work.picked[group])
+            bias = _SELDOM / 10 * total / rate if after == _UNKNOWN else after / here
             work.biases[group] = max(work.biases[group], bias if bias >= plan.least_bias else 0.0)

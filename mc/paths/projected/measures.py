@@ -70,7 +70,7 @@ class Projected:
             if (model := subject.varied(name, value * math.exp(side * step))) is None:
                 return None
             subject.pool.renew(seconds / 2)
-            own = replace(subject, model=model, nearby={}).asking(
+            own = replace(subject, model=model, perturbed={}).asking(
                 point=subject.options.point + (2 + side << 40), target=None
             )
             ends.append(Projected(own, self._measure, self._times[:1]).estimate()[0])
@@ -87,7 +87,7 @@ class Projected:
         subject, pool, end = self._subject, self._subject.pool, self._subject.pool.deadline
         if subject.options.method == "crude" and subject.model.has_recoveries:
             subject.warn([_ASSUMED])
-        names = [name for name in subject.nearby if name.upper() != "TIME"]
+        names = [name for name in subject.perturbed if name.upper() != "TIME"]
         pool.keep(1 / (1 + len(names)))
         outcomes = self._outcomes(subject)
         for done, name in enumerate(names):

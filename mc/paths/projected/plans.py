@@ -39,7 +39,7 @@ class Importance(NamedTuple):
 class Strata(NamedTuple):
     """A path belongs to one stratum, picked at random, and scores only that stratum's part of the answer."""
 
-    odds: Discrete
+    allocation: Discrete
     causes: Ints  # what its scores are tallied under, if not the cause of the stop
     payoffs: Ints
     scored: Ints
@@ -47,7 +47,7 @@ class Strata(NamedTuple):
     roots: Ints  # its START node, or UNSTEERED
     rough: Flags  # whether it has a chain that is not faithful
     salts: Words  # added to its keys
-    start_odds: Discrete  # each stratum's, end to end
+    start_law: Discrete  # each stratum's, end to end
     owners: Ints  # for each cause, the stratum that scores it, or ANY_STRATUM
 
 

@@ -435,7 +435,7 @@ def _follow(
 def _begin(strata: Strata, plan: Plan, work: Work, stratum: int) -> None:
     """Put a path's first particle in line. Its start is staggered by a smooth law, which averages out any period."""
     first, root = stratum * len(plan.starts), work.particles[0]
-    at, chance = pick(strata.start_odds, first, first + len(plan.starts), streams.uniform(work.generator))
+    at, chance = pick(strata.start_law, first, first + len(plan.starts), streams.uniform(work.generator))
     work.counts[START], work.counts[WAITING], work.counts[BORN] = at - first, 1, 1
     root[NOW] = root[DELAY] = root[BIN] = 0.0
     root[LOG_WEIGHT] = math.log(plan.start_chances[at - first, 1] / chance)
@@ -466,7 +466,7 @@ def sample_block(
     """Fill zeroed rows with paths `first` onwards. Returns how many were finished."""
     for path in range(count):
         streams.begin(work.generator, key, first + path)
-        stratum, _ = pick(strata.odds, 0, len(strata.roots), streams.uniform(work.generator))
+        stratum, _ = pick(strata.allocation, 0, len(strata.roots), streams.uniform(work.generator))
         projection = one_of(projections, stratum)
         if stratum != work.counts[STRATUM]:
             tracking.adopt(layout, projection, work.tracker)

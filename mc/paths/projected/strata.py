@@ -10,7 +10,7 @@ from mc.paths.projected import plans
 from mc.paths.projected.census import Census, new_census
 from mc.paths.projected.chains import FIRST_NODE, START, find
 from mc.paths.projected.families import mixed
-from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Guide, Question
+from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Approximation, Question
 from mc.paths.projected.layout import DOWN, NONE, TIME, Layout, Prepared
 from mc.paths.projected.plans import ANY_STRATUM, UNSTEERED, Importance, Plan, Strata, Work
 from mc.paths.projected.projections import Projection, flat, stacked
@@ -59,7 +59,7 @@ class Sampler:
     def sharing(self, shares: Floats, unit: Floats) -> "Sampler":
         """With these shares of the paths for the strata, whose scores are in these units."""
         return replace(
-            self, strata=self.strata._replace(odds=discrete.single(shares), units=unit * shares.sum() / shares)
+            self, strata=self.strata._replace(allocation=discrete.single(shares), units=unit * shares.sum() / shares)
         )
 
     def empty(self) -> Tallies:
@@ -124,29 +124,31 @@ def _index(table: Ints, keys: Words, nodes: Ints) -> None:
         table[find(table, keys, keys[node])] = node
 
 
-def _floored(guide: Guide) -> Floats:
+def _floored(approximation: Approximation) -> Floats:
     """The last edge of the last bin takes the values of the first, since most are 0 at the horizon itself."""
-    floor = guide.values[:, [START]] * (_FAITHFUL_FLOOR if guide.faithful else _ROUGH_FLOOR)
-    values: Floats = np.maximum(np.maximum(guide.values, floor), _TINY)
+    floor = approximation.values[:, [START]] * (_FAITHFUL_FLOOR if approximation.faithful else _ROUGH_FLOOR)
+    values: Floats = np.maximum(np.maximum(approximation.values, floor), _TINY)
     values[-1] = values[-2]
     return values
 
 
-def _importance(prepared: Prepared, guides: Sequence[Guide], times: Floats, salts: Words) -> tuple[Importance, Ints]:
+def _importance(
+    prepared: Prepared, approximations: Sequence[Approximation], times: Floats, salts: Words
+) -> tuple[Importance, Ints]:
     """Also returns each stratum's root."""
     values, keys, indexed, roots = [np.ones((len(times), 1))], [np.zeros(1, np.uint64)], [np.zeros(0, int)], []
     edges, size = [np.zeros((4, 0))], 1
-    for guide, salt in zip(guides, salts, strict=True):
-        roots.append(size + START if guide.candidate else UNSTEERED)
-        if guide.candidate:
-            chain = guide.candidate.chain
+    for approximation, salt in zip(approximations, salts, strict=True):
+        roots.append(size + START if approximation.candidate else UNSTEERED)
+        if approximation.candidate:
+            chain = approximation.candidate.chain
             own = (chain.sources >= FIRST_NODE) & (chain.classes >= 0)
             sources, classes, rates = chain.sources[own], chain.classes[own], chain.rates[own]
             pairs = np.unique(sources * (classes.max(initial=0) + 1) + classes, return_inverse=True)[1]
             edges.append(
                 np.array([sources + size, classes, chain.targets[own] + size, rates / np.bincount(pairs, rates)[pairs]])
             )
-            values.append(_floored(guide))
+            values.append(_floored(approximation))
             keys.append(chain.keys + salt + (np.arange(len(chain.keys)) < FIRST_NODE))
             indexed.append(np.arange(size + FIRST_NODE, size + len(chain.keys)))
             size += len(chain.keys)
@@ -169,23 +171,25 @@ def _importance(prepared: Prepared, guides: Sequence[Guide], times: Floats, salt
     return importance, np.array(roots, np.int32)
 
 
-def _start_weights(guide: Guide, chances: Floats) -> Floats:
-    if guide.candidate is None:
+def _start_weights(approximation: Approximation, chances: Floats) -> Floats:
+    if approximation.candidate is None:
         return chances
-    chain, worths = guide.candidate.chain, np.zeros(len(chances))
-    worths[chain.classes[chain.sources == START]] = guide.values[0, chain.targets[chain.sources == START]]
-    weights: Floats = chances * (worths / max(float(worths @ chances), _TINY) + _NATURAL_STARTS)
+    chain, values = approximation.candidate.chain, np.zeros(len(chances))
+    values[chain.classes[chain.sources == START]] = approximation.values[0, chain.targets[chain.sources == START]]
+    weights: Floats = chances * (values / max(float(values @ chances), _TINY) + _NATURAL_STARTS)
     return weights
 
 
-def new_sampler(name: str, prepared: Prepared, guides: Sequence[Guide], question: Question, times: Floats) -> Sampler:
+def new_sampler(
+    name: str, prepared: Prepared, approximations: Sequence[Approximation], question: Question, times: Floats
+) -> Sampler:
     """The strata have equal shares, and scores in units of 1. A cause that no guide is for is scored by all."""
-    parts, count = [guide.part for guide in guides], len(guides)
+    parts, count = [approximation.part for approximation in approximations], len(approximations)
     chances, salts = (
         np.array([(s.low, s.high) for s in prepared.model.starts]),
         mixed(np.arange(1, count + 1, dtype=np.uint64)),
     )
-    importance, roots = _importance(prepared, guides, times, salts)
+    importance, roots = _importance(prepared, approximations, times, salts)
     owners, ends = (
         np.full(len(prepared.model.causes), ANY_STRATUM, np.int32),
         np.arange(count + 1, dtype=np.int32) * len(chances),
@@ -195,16 +199,18 @@ def new_sampler(name: str, prepared: Prepared, guides: Sequence[Guide], question
     # With no steering to gain from one moment, a long-run mean is better found from all of the time that is open.
     averaged = (roots == UNSTEERED) & (question.scored == AT_HORIZON and question.opens > 0)
     strata = Strata(
-        odds=discrete.single(np.ones(count)),
+        allocation=discrete.single(np.ones(count)),
         causes=np.array([prepared.rewards.index(part) if part in prepared.rewards else 0 for part in parts], np.int32),
         payoffs=np.array([part.payoff for part in parts], np.int32),
         scored=np.where(averaged, OVER_TIME, question.scored).astype(np.int32),
         units=np.full(count, float(count)),
         roots=roots,
-        rough=np.array([not (guide.faithful or guide.candidate is None) for guide in guides]),
+        rough=np.array(
+            [not (approximation.faithful or approximation.candidate is None) for approximation in approximations]
+        ),
         salts=salts,
-        start_odds=discrete.tabulate(
-            np.concatenate([_start_weights(g, chances[:, 1]) for g in guides]), ends[:-1], ends[1:]
+        start_law=discrete.tabulate(
+            np.concatenate([_start_weights(g, chances[:, 1]) for g in approximations]), ends[:-1], ends[1:]
         ),
         owners=owners,
     )
@@ -212,7 +218,7 @@ def new_sampler(name: str, prepared: Prepared, guides: Sequence[Guide], question
         question.horizon, question.opens, question.stagger, question.mortal, np.ones(1), prepared.starts, chances
     )
     unsteered = flat(prepared) if (roots == UNSTEERED).any() else None
-    projections = stacked([g.candidate.level.projection if g.candidate else unsteered for g in guides])  # type: ignore[misc]
+    projections = stacked([g.candidate.level.projection if g.candidate else unsteered for g in approximations])  # type: ignore[misc]
     causes = {DOWN: len(owners), TIME: 1}.get(parts[0].payoff, len(prepared.rewards))
     statistics = len(prepared.model.statistics) * (question.scored == ON_STOPPING and question.opens == 0)
     return Sampler(name, prepared, prepared.layout, projections, importance, strata, plan, causes, statistics)

@@ -10,9 +10,9 @@ from mc.paths.explored.ageing.sampler import Plan, Work, sample_block
 from mc.paths.explored.ageing.steps import NONE, Clocks
 from mc.paths.explored.estimator import modes_of
 from mc.paths.explored.graph import EDGES, Explorer, Graph
-from mc.paths.explored.hitting import Reach
+from mc.paths.explored.hitting import HittingSolver
 from mc.paths.explored.methods import Goal, OnGraph, Uncovered, covered
-from mc.paths.explored.zero_variance import Guide
+from mc.paths.explored.zero_variance import Approximation
 from mc.paths.subject import Subject
 from mc.statistics import discrete, hazards, stopping
 from mc.statistics.stopping import Block, Outcome
@@ -38,10 +38,12 @@ class Sampler(OnGraph):
 
     def new_worker(self) -> Callable[[Block], Tallies]:
         size, width, empty = len(self.program.rules), self.program.model.width, self.empty()
-        speeds, rates, spent, risks, worths, later, powers, ages = (private(size, np.float64) for _ in range(8))
+        speeds, rates, spent, risks, importances, later, powers, ages = (private(size, np.float64) for _ in range(8))
         scores, rules = private(2 * size + 2, np.float64).reshape(2, -1), private(size, np.int32)
-        habits, generator = private(4, np.float64), private(4, np.uint64)
-        clocks = Clocks(rules, speeds, rates, spent, risks, worths, later, powers, scores, ages, habits, generator)
+        history, generator = private(4, np.float64), private(4, np.uint64)
+        clocks = Clocks(
+            rules, speeds, rates, spent, risks, importances, later, powers, scores, ages, history, generator
+        )
         trail, key = private(2 * width, np.int32).reshape(2, -1), private(self.graph.table.keys.shape[1], np.uint64)
         machine, work = self.program.machine(), Work(clocks, private(size, np.int32), trail, key)
 
@@ -80,25 +82,33 @@ def _down_after(explorer: Explorer, observation: int, tilts: Floats) -> Floats:
     return np.column_stack(found)
 
 
-def _worths(explorer: Explorer, guide: Guide, goal: Goal, observation: int, tilts: Floats) -> Floats:
-    causes, reach = explorer.graph.cause[: explorer.size], Reach(explorer.graph)
-    stops = (causes != ALIVE) & (True if goal.worth is None else goal.worth[causes] > 0)
-    unknown = guide.unknown * min(_FRONTIER_SHARE * guide.inside / guide.beyond, 1.0) if guide.beyond else 0.0
+def _log_importances(
+    explorer: Explorer, approximation: Approximation, goal: Goal, observation: int, tilts: Floats
+) -> Floats:
+    causes, solver = explorer.graph.cause[: explorer.size], HittingSolver(explorer.graph)
+    stops = (causes != ALIVE) & (True if goal.payoffs is None else goal.payoffs[causes] > 0)
+    unknown = (
+        approximation.unknown * min(_FRONTIER_SHARE * approximation.inside / approximation.beyond, 1.0)
+        if approximation.beyond
+        else 0.0
+    )
     if goal.density:
         values = _down_after(explorer, observation, tilts)
     else:
-        values = np.column_stack([reach.solve(stops + unknown * explorer.frontier, tilt) for tilt in tilts])
+        values = np.column_stack([solver.solve(stops + unknown * explorer.frontier, tilt) for tilt in tilts])
     with np.errstate(divide="ignore"):
         logs: Floats = np.log(values)
     return logs
 
 
-def estimate(subject: Subject, goal: Goal, explorer: Explorer, guide: Guide, regardless: bool) -> Outcome:
+def estimate(
+    subject: Subject, goal: Goal, explorer: Explorer, approximation: Approximation, regardless: bool
+) -> Outcome:
     """The graph is that of the stand-in. Raises Uncovered where it cannot steer, unless told to go on `regardless`."""
     options, pool, model = subject.options, subject.pool, goal.build(subject.model)
     if explorer.complete and (explorer.graph.cause[: explorer.size] == ALIVE).all():
         return stopping.impossible(options.method, [])
-    if not (regardless or (covered(guide) and guide.converged)):
+    if not (regardless or (covered(approximation) and approximation.converged)):
         raise Uncovered
     rules = sorted(model.rules, key=lambda rule: rule.timing)
     tilts = 0.5 / goal.mission * _TILT_RATIO ** np.arange(1 if goal.mission >= EVER else _TILTS)
@@ -109,10 +119,10 @@ def estimate(subject: Subject, goal: Goal, explorer: Explorer, guide: Guide, reg
         laws=hazards.tabulate([rule.delay for rule in rules]),
         stand_ins=np.array([hazards.stand_in_rate(goal.mission, rule.delay) if rule.delay else 1.0 for rule in rules]),
         tilts=tilts,
-        logs=pool.run(lambda: _worths(explorer, guide, goal, observation, tilts)),
+        logs=pool.run(lambda: _log_importances(explorer, approximation, goal, observation, tilts)),
         observation=observation,
-        worth=np.ones(len(model.causes)) if goal.worth is None else goal.worth,
-        start_odds=discrete.single(chances + chances.mean()),
+        payoffs=np.ones(len(model.causes)) if goal.payoffs is None else goal.payoffs,
+        start_law=discrete.single(chances + chances.mean()),
         start_chances=chances,
     )
     pool.keep(subject.share)

@@ -26,8 +26,8 @@ class Plan(NamedTuple):
     logs: Floats  # (states, tilts): the log of each state's chance of failure, discounted at each tilt; or with a
     # `observation`, of the observation's expected rate after the time 1 / tilt
     observation: int  # the rule whose rate is scored at the end of the mission, or NONE to score stops
-    worth: Floats
-    start_odds: Discrete
+    payoffs: Floats
+    start_law: Discrete
     start_chances: Floats
 
 
@@ -39,7 +39,7 @@ class Work(NamedTuple):
 
 
 @inline
-def _worth(plan: Plan, x: int, left: float) -> float:
+def _log_importance(plan: Plan, x: int, left: float) -> float:
     """Chernoff's bound on the log chance of failing in the time left, or else the log chance of being down then."""
     least = math.inf
     for k in range(len(plan.tilts)):
@@ -53,14 +53,14 @@ def _worth(plan: Plan, x: int, left: float) -> float:
 
 
 @inline
-def _mean_worth(plan: Plan, x: int, left: float, length: float) -> float:
+def _mean_log_importance(plan: Plan, x: int, left: float, length: float) -> float:
     """The log chance of being down at the end, from a state that is entered at some time in a window."""
     total, high = 0.0, left
     for k in range(len(plan.tilts)):
         low = max(0.6 / plan.tilts[k] if k < len(plan.tilts) - 1 else 0.0, left - length)
         if low < high:
             total, high = total + (high - low) * math.exp(plan.logs[x, k]), low
-    return math.log(total / length) if total > 0 else _worth(plan, x, left)
+    return math.log(total / length) if total > 0 else _log_importance(plan, x, left)
 
 
 @inline
@@ -75,8 +75,8 @@ def _gather(machine: Machine, graph: Graph, plan: Plan, work: Work, x: int, left
                 if plan.laws.kinds[rule] != EXPONENTIAL:
                     clocks.spent[count] = hazard(plan.laws, rule, clocks.ages[rule])
                 work.targets[count] = graph.target[edge] if x != NONE else NONE
-                clocks.worths[count] = _worth(plan, work.targets[count], left) if x != NONE else -math.inf
-                clocks.later[count] = clocks.worths[count]
+                clocks.importances[count] = _log_importance(plan, work.targets[count], left) if x != NONE else -math.inf
+                clocks.later[count] = clocks.importances[count]
                 count += 1
             edge += 1
         elif clocks.ages[rule] > 0 and not model.enabled(machine, rule) and not model.vanishing(machine):
@@ -89,30 +89,32 @@ def _at_once(clocks: Clocks, count: int) -> Window:
     """Choose among immediate rules."""
     total, peak, least = 0.0, -math.inf, math.inf
     for i in range(count):
-        total, peak, least = total + clocks.speeds[i], max(peak, clocks.worths[i]), min(least, clocks.speeds[i])
+        total, peak, least = total + clocks.speeds[i], max(peak, clocks.importances[i]), min(least, clocks.speeds[i])
     even = 0.0 if least * count > 0.1 * total else steps.boost(clocks)
     for i in range(count):
-        clocks.scores[0, i] = clocks.speeds[i] / total * math.exp(clocks.worths[i] - peak) if peak > -math.inf else 0.0
+        clocks.scores[0, i] = (
+            clocks.speeds[i] / total * math.exp(clocks.importances[i] - peak) if peak > -math.inf else 0.0
+        )
         clocks.scores[1, i] = (1 - even) * clocks.speeds[i] / total + even / count
     clocks.scores[0, count] = clocks.scores[1, count] = 0.0
     chosen, chance = steps.choose(clocks, count)
-    clocks.habits[DECLINED] += even > 0 and clocks.speeds[chosen] > least
+    clocks.history[DECLINED] += even > 0 and clocks.speeds[chosen] > least
     return Window(0.0, chosen, clocks.speeds[chosen] / total / chance)
 
 
 @inline
 def _in_time(machine: Machine, plan: Plan, work: Work, x: int, count: int, left: float) -> Window:
-    clocks, here = work.clocks, _worth(plan, x, left) if x != NONE else 0.0
+    clocks, here = work.clocks, _log_importance(plan, x, left) if x != NONE else 0.0
     window = steps.open_window(plan.laws, clocks, count, left, here, plan.observation != NONE)
     for i in range(count if x != NONE else 0):
         if clocks.hazards[i] > 0 and plan.observation != NONE:
-            clocks.worths[i] = clocks.later[i] = _mean_worth(plan, work.targets[i], left, window.length)
+            clocks.importances[i] = clocks.later[i] = _mean_log_importance(plan, work.targets[i], left, window.length)
         elif clocks.hazards[i] > 0:
-            clocks.later[i] = _worth(plan, work.targets[i], left - window.length / 2)
+            clocks.later[i] = _log_importance(plan, work.targets[i], left - window.length / 2)
     seen = machine.rates[plan.observation] if plan.observation != NONE else 0.0
     onward = math.log(seen) if x != NONE else -math.inf
     if window.ending != NONE and x != NONE:
-        onward = _worth(plan, work.targets[window.ending], left - window.length)
+        onward = _log_importance(plan, work.targets[window.ending], left - window.length)
     return steps.settle(
         plan.laws, clocks, count, window, onward, window.ending == NONE and seen == 0, plan.observation != NONE
     )
@@ -130,7 +132,7 @@ def _follow(machine: Machine, graph: Graph, plan: Plan, work: Work, weight: floa
             return cause if cause >= 0 else SURVIVED, weight
         x = states.find(graph.table, state, work.key) if x == NONE else x
         x = x if x != NONE and graph.first[x] != FRONTIER else NONE
-        clocks.habits[TRUST] = x != NONE
+        clocks.history[TRUST] = x != NONE
         count = _gather(machine, graph, plan, work, x, plan.mission - time)
         if model.vanishing(machine):
             step = _at_once(clocks, count)
@@ -160,15 +162,15 @@ def sample_block(
     clocks, columns = work.clocks, rows.columns[0]
     for i in range(count):
         streams.begin(clocks.generator, key, first + i)
-        clocks.habits[DECLINED] = clocks.habits[BOOSTED] = clocks.habits[TAILS] = 0.0
+        clocks.history[DECLINED] = clocks.history[BOOSTED] = clocks.history[TAILS] = 0.0
         for rule in range(machine.rules):
             clocks.ages[rule] = 0.0
-        x, chance = pick(plan.start_odds, 0, len(plan.start_chances), streams.uniform(clocks.generator))
+        x, chance = pick(plan.start_law, 0, len(plan.start_chances), streams.uniform(clocks.generator))
         states.unpack(graph.table.packing, graph.table.keys[x], work.trail[0])
         cause, score = _follow(machine, graph, plan, work, plan.start_chances[x] / chance)
         if model.halted(machine):
             return i
-        if cause >= 0 and plan.worth[cause] > 0:
-            rows.causes[i], columns[tally.HIGH, i] = cause, score * plan.worth[cause]
+        if cause >= 0 and plan.payoffs[cause] > 0:
+            rows.causes[i], columns[tally.HIGH, i] = cause, score * plan.payoffs[cause]
             columns[tally.LOW, i] = columns[tally.VALUE, i] = 0.0 if machine.pruned[cause] else columns[tally.HIGH, i]
     return count

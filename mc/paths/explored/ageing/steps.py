@@ -31,12 +31,12 @@ class Clocks(NamedTuple):
     rates: Floats  # in the stand-in
     spent: Floats  # H at the present age
     hazards: Floats  # over the window, or NONE once the clock has been drawn
-    worths: Floats  # the log worth of firing now
+    importances: Floats  # the log worth of firing now
     later: Floats  # and of firing in the middle of the window
     powers: Floats
     scores: Floats  # (2, clocks + 1): by worth, and blind; the last is for outlasting the window
     ages: Floats
-    habits: Floats  # TRUST, which is 1 inside the graph; then the path so far: DECLINED, BOOSTED, TAILS
+    history: Floats  # TRUST, which is 1 inside the graph; then the path so far: DECLINED, BOOSTED, TAILS
     generator: Words
 
 
@@ -73,8 +73,8 @@ def _level(clocks: Clocks, reach: float, late: bool, early: bool) -> tuple[float
     level = streams.exponential(clocks.generator)
     if not (late or early):
         return level, 1.0
-    share = _TAIL / (1 + clocks.habits[TAILS])
-    clocks.habits[TAILS] += 1
+    share = _TAIL / (1 + clocks.history[TAILS])
+    clocks.history[TAILS] += 1
     if streams.uniform(clocks.generator) < share:
         level = level * _TAIL_MEAN if late else math.exp(-_EARLIEST * streams.uniform(clocks.generator))
     if late:
@@ -114,26 +114,26 @@ def _measure(laws: Laws, clocks: Clocks, count: int, length: float) -> tuple[flo
 @inline
 def open_window(laws: Laws, clocks: Clocks, count: int, left: float, here: float, late: bool) -> Window:
     """Draw the clocks that need no help. `here` is the log worth of the present state."""
-    window, trusted, best = Window(left, NONE, 1.0), clocks.habits[TRUST] == 1, -math.inf
+    window, trusted, best = Window(left, NONE, 1.0), clocks.history[TRUST] == 1, -math.inf
     for i in range(count):
-        clocks.hazards[i], best = 0.0, max(best, clocks.worths[i])
+        clocks.hazards[i], best = 0.0, max(best, clocks.importances[i])
     total, i = _measure(laws, clocks, count, left)
     while i != NONE:
         rescues = (
-            clocks.worths[i] < best - 3 * _NEUTRAL if trusted else clocks.hazards[i] > 20 and window.ending == NONE
+            clocks.importances[i] < best - 3 * _NEUTRAL if trusted else clocks.hazards[i] > 20 and window.ending == NONE
         )
-        window = _draw(laws, clocks, i, window, rescues, clocks.worths[i] > here)
+        window = _draw(laws, clocks, i, window, rescues, clocks.importances[i] > here)
         total, i = _measure(laws, clocks, count, window.length)
     typical = total / (10 * count) if total > (0.5 if window.ending != NONE else 3.0) else math.inf
     length = window.length
     for i in range(count):
         # The stand-in can be far out on how soon an aged clock fires, so one that does any harm is steered.
         slack = -math.inf if late else _NEUTRAL if laws.kinds[clocks.rules[i]] == EXPONENTIAL else 0.0
-        neutral = clocks.worths[i] <= here + slack if trusted else clocks.hazards[i] > typical
+        neutral = clocks.importances[i] <= here + slack if trusted else clocks.hazards[i] > typical
         if clocks.hazards[i] != NONE and neutral:
             if window.length < length:
                 clocks.hazards[i] = over(laws, clocks, i, window.length)
-            window = _draw(laws, clocks, i, window, False, clocks.worths[i] > here)
+            window = _draw(laws, clocks, i, window, False, clocks.importances[i] > here)
     if window.length < length:
         _measure(laws, clocks, count, window.length)
     return window
@@ -142,11 +142,11 @@ def open_window(laws: Laws, clocks: Clocks, count: int, left: float, here: float
 @inline
 def choose(clocks: Clocks, count: int) -> tuple[int, float]:
     """An outcome from the mixture of the two rows of `scores`, and its chance, which is 0 if nothing has a score."""
-    by_worth, blind = 0.0, 0.0
+    by_importance, blind = 0.0, 0.0
     for i in range(count + 1):
-        by_worth, blind = by_worth + clocks.scores[0, i], blind + clocks.scores[1, i]
-    share = 0.9 * clocks.habits[TRUST] if by_worth > 0 else 0.0
-    first, second = share / by_worth if share > 0 else 0.0, (1 - share) / blind if blind > 0 else 0.0
+        by_importance, blind = by_importance + clocks.scores[0, i], blind + clocks.scores[1, i]
+    share = 0.9 * clocks.history[TRUST] if by_importance > 0 else 0.0
+    first, second = share / by_importance if share > 0 else 0.0, (1 - share) / blind if blind > 0 else 0.0
     u, chosen, chance = streams.uniform(clocks.generator), NONE, 0.0
     for i in range(count + 1):
         own = first * clocks.scores[0, i] + second * clocks.scores[1, i]
@@ -160,7 +160,7 @@ def choose(clocks: Clocks, count: int) -> tuple[int, float]:
 @inline
 def boost(clocks: Clocks) -> float:
     """The share of steps to force where worths are not trusted. It falls as a path declines, so weights grow slowly."""
-    return 0.0 if clocks.habits[TRUST] == 1 else 0.5 / (1 + clocks.habits[DECLINED] * (1 - clocks.habits[BOOSTED]))
+    return 0.0 if clocks.history[TRUST] == 1 else 0.5 / (1 + clocks.history[DECLINED] * (1 - clocks.history[BOOSTED]))
 
 
 @inline
@@ -169,17 +169,17 @@ def _score(clocks: Clocks, count: int, total: float, onward: float, forced: bool
     peak, chances, able = onward, 0.0, 0
     for i in range(count):
         if clocks.hazards[i] > 0:
-            peak, chances, able = max(peak, clocks.worths[i]), chances - math.expm1(-clocks.hazards[i]), able + 1
+            peak, chances, able = max(peak, clocks.importances[i]), chances - math.expm1(-clocks.hazards[i]), able + 1
     fires = 1.0 if forced else max(-math.expm1(-total), boost(clocks))
-    even = 0.0 if clocks.habits[TRUST] == 1 else 0.3
+    even = 0.0 if clocks.history[TRUST] == 1 else 0.3
     for i in range(count):
         clocks.scores[0, i] = clocks.scores[1, i] = 0.0
         if clocks.hazards[i] > 0:
-            chance, fall = -math.expm1(-clocks.hazards[i]), clocks.worths[i] - clocks.later[i]
+            chance, fall = -math.expm1(-clocks.hazards[i]), clocks.importances[i] - clocks.later[i]
             fall = (fall if fall >= 0 else 0.0) + (total - clocks.hazards[i]) / 2
             clocks.powers[i] = min(fall / math.log(2), 60.0)
-            if clocks.worths[i] > -math.inf:
-                clocks.scores[0, i] = chance * math.exp(clocks.worths[i] - peak) / (1 + clocks.powers[i])
+            if clocks.importances[i] > -math.inf:
+                clocks.scores[0, i] = chance * math.exp(clocks.importances[i] - peak) / (1 + clocks.powers[i])
             clocks.scores[1, i] = fires * ((1 - even) * chance / chances + even / able)
     clocks.scores[0, count] = math.exp(onward - peak - total) if onward > -math.inf else 0.0
     clocks.scores[1, count] = 0.0 if forced else min(math.exp(-total), 1 - boost(clocks))
@@ -229,8 +229,8 @@ def settle(laws: Laws, clocks: Clocks, count: int, window: Window, onward: float
     _score(clocks, count, total, onward, forced)
     chosen, chance = choose(clocks, count)
     if not forced and boost(clocks) > total:
-        clocks.habits[DECLINED] += chosen == count
-        clocks.habits[BOOSTED] = chosen != count
+        clocks.history[DECLINED] += chosen == count
+        clocks.history[BOOSTED] = chosen != count
     if chosen == count:
         return Window(window.length, window.ending, window.weight * math.exp(-total) / chance)
     fires = -math.expm1(-clocks.hazards[chosen])
