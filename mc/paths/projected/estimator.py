@@ -13,8 +13,8 @@ from mc.paths.projected import census
 from mc.paths.projected.chains import START
 from mc.paths.projected.importance import AT_HORIZON, ON_STOPPING, OVER_TIME, Approximation, Projector, Question
 from mc.paths.projected.layout import DOWN, NONE, TIME, Part, Prepared
-from mc.paths.projected.sampler import WINDOW
 from mc.paths.projected.strata import Sampler, new_sampler
+from mc.paths.projected.window import WINDOW
 from mc.paths.subject import Subject
 from mc.statistics import modes, stopping
 from mc.statistics import tally as columns

@@ -1,22 +1,31 @@
-"""Adds what a particle earns to its path's row."""
+"""Adds what a particle earns to its path's row, and where it has been to the census."""
 
 import math
 
-from mc.paths.projected.layout import DOWN, TIME
+from mc.paths.projected import tracking
+from mc.paths.projected.census import note_firing
+from mc.paths.projected.layout import DOWN, TIME, Layout
 from mc.paths.projected.plans import (
     ANY_STRATUM,
+    BIASED_NODE,
+    BIN,
     CAUSE,
     DELAY,
+    FIRED,
+    LEFT,
     LOG_WEIGHT,
     LOWER,
     NOW,
     PATH,
     START,
     STRATUM,
+    UNSTEERED,
+    Importance,
     Plan,
     Strata,
     Work,
 )
+from mc.paths.projected.projections import Projection
 from mc.statistics import streams, tally
 from mc.statistics.tally import Rows
 from sysmodel.compile import machine as model
@@ -58,3 +67,36 @@ def earn(machine: Machine, strata: Strata, plan: Plan, work: Work, rows: Rows, a
     # A path that earns for several causes is tallied under one, picked by what each earned.
     if rows.causes[path] < 0 or streams.uniform(work.generator) * rows.columns[0, tally.HIGH, path] < score:
         rows.causes[path] = cause
+
+
+@inline
+def note_arrival(work: Work, node: int) -> None:
+    if work.counts[LEFT] != UNSTEERED and node != UNSTEERED:
+        note_firing(work.census, work.counts[LEFT], work.counts[FIRED], node, work.ratio[1])
+    work.counts[LEFT] = UNSTEERED
+
+
+@inline
+def note_stay(
+    layout: Layout, projection: Projection, importance: Importance, work: Work, rule: int, length: float, level: float
+) -> None:
+    """Enter in the census a stay that has just ended. `length` is weighted as in `weighted_time`."""
+    census, node = work.census, work.counts[BIASED_NODE]
+    if node == UNSTEERED:
+        return
+    weight = math.exp(min(work.particle[LOG_WEIGHT] + importance.logs[int(work.particle[BIN]), node] - level, 50))
+    census.visits[node] += 1
+    census.times[node] += weight * length
+    for group in range(projection.counts[0]):
+        if projection.relevant[projection.examples[group]]:
+            census.exposures[node, group] += (
+                weight * length * tracking.class_rate(layout, projection, work.tracker, group)
+            )
+    if rule >= 0 and projection.relevant[rule]:
+        work.counts[LEFT], work.counts[FIRED], work.ratio[1] = node, work.tracker.entered[rule], weight * work.ratio[0]
+
+
+@inline
+def weighted_time(length: float, excess: float) -> float:
+    """The integral over a stay of the particle's weight, over its weight at the end."""
+    return -math.expm1(min(-excess * length, 300.0)) / excess if excess != 0 else length
