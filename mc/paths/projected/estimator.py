@@ -1,4 +1,13 @@
-"""Answers one question: chooses the strata, shares out the paths, samples, and accounts for every part."""
+"""Answers one question by stratified sampling, with a stratum for each part of the answer.
+
+`Estimator.answer` is the way through:
+
+1. A probe of plain paths shows which parts are rare. Each of those gets an `Approximation` of its importance function.
+2. Rough approximations are corrected from a census of pilot paths.
+3. The paths are shared out by Neyman's allocation: in proportion to each stratum's root mean square score.
+4. A short run by splitting alone gives a second estimate.
+5. The main run gives the answer. It is doubted if a part is not accounted for, or the second estimate is clearly more.
+"""
 
 import math
 from collections.abc import Sequence
@@ -28,24 +37,63 @@ from sysmodel.measures import EVER
 ANY_STOP = Part("any", NONE, DOWN, [])
 LIFETIME = Part("the time", NONE, TIME, [])
 
-_UNITS = {DOWN: 1.0, TIME: 1e-150}  # which keep a time or a reward among the probabilities that a tally expects
+# A tally expects probabilities, so times and rewards are scored in units that keep them below 1.
+_UNITS = {DOWN: 1.0, TIME: 1e-150}
 _REWARD_UNIT = 1e-60
-_PROBES, _TIMED_PROBES = 512, 16  # paths
-_PROBE_STEPS, _PROBING = 100_000, 500_000  # in one of them, and in all
-# Plain simulation is used where this share of its paths score, or the smaller share if the projections are rough.
-_COMMON, _FAIRLY_COMMON = 0.3, 0.02
-_EVEN_SHARE, _ROUGH_SHARE = 0.1, 0.5  # of the paths, spread evenly over the strata
-_CENSUSES, _CENSUS_PATHS, _CENSUS_CELLS = 12, 512, 2**23
-_CENSUS_STEPS = 500_000
+
+_PROBE_PATHS = 512  # at most, for each plain stratum
+_TIMING_PATHS = 16  # these measure how long a path is, and are the fewest in a probe
+_PROBE_PATH_STEPS = 100_000  # a probe's path is cut short here
+_PROBE_STEPS = 500_000  # in all the paths of one stratum
+
+# A part is simulated plainly if this share of plain paths score for it:
+_COMMON = 0.3  # where its chain is faithful
+_FAIRLY_COMMON = 0.02  # where it is rough
+
+# Beyond Neyman's allocation, this much is spread evenly over the strata, so that none is starved:
+_EVEN_SHARE = 0.1  # those whose size is known
+_ROUGH_SHARE = 0.5  # the others
+_PILOT_PATHS = 32  # at least, for each stratum
+
+_CENSUSES = 12  # at most
+_CENSUS_PATHS = 512  # for each stratum, up to _CENSUS_STRATA of them
+_CENSUS_STRATA = 8
+_CENSUS_BLOCKS = 2  # fixed, so that the result does not depend on the number of threads
+_CENSUS_STEPS = 500_000  # in one block
+_CENSUS_CELLS = 2**23  # nodes times classes; a larger census takes too much memory
 _STEADY = 1.3  # a chain whose answer moves by less than this factor needs no further census
-_ROUGH_MARGIN = 1e6
+
+_ROUGH_MARGIN = 1e6  # the factor by which a rough chain is allowed to be wrong
 _TOO_RARE_TO_SPLIT = 100.0  # the bias past which even the splitting run forces a step
-_CHECKING = 0.2  # of the time allowed, at most
+_CHECKING = 0.2  # the most of the time allowed that the splitting run may take
 
 
 def _ceiling(approximation: Approximation) -> float:
     """The most that a path scores: the top of the window, with a wide margin where the chain may be wrong."""
     return WINDOW * approximation.start_value * (1.0 if approximation.faithful else _ROUGH_MARGIN)
+
+
+def _size_is_known(approximation: Approximation, whole: float) -> bool:
+    """Whether a part's chain is faithful, or shows it to be less than the `whole` answer even with the margin."""
+    return approximation.faithful or bool(approximation.candidate and _ceiling(approximation) < whole)
+
+
+def _allocation(approximations: Sequence[Approximation], sizes: Floats | None) -> Floats:
+    """Each stratum's share of the paths. `sizes` are their root mean square scores, in any unit, if known."""
+    if sizes is None or not sizes.any():
+        shares = np.ones(len(approximations))
+    else:
+        whole = sum(own.start_value for own in approximations)
+        known = [_size_is_known(own, whole) for own in approximations]
+        shares = sizes / sizes.sum() + np.where(known, _EVEN_SHARE, _ROUGH_SHARE) / len(approximations)
+    shares /= shares.sum()
+    return shares
+
+
+def _root_mean_square(stratum: Tally, strata: int) -> float:
+    """Up to a common factor, from a run with equal shares: E[X^2] = E[X]^2 * paths / effective sample size."""
+    mean = stratum.mean(columns.VALUE, confidence=0.5).value
+    return mean * math.sqrt(stratum.count / strata / (stratum.effective_size or 1))
 
 
 class Stratified(NamedTuple):
@@ -80,131 +128,143 @@ class Estimator:
         return run
 
     def _plain(self) -> list[Approximation]:
+        """Strata that do not steer: one for all failures together, or one for each part of a reward."""
         return [Approximation(part) for part in ([ANY_STOP] if self._failures else self._parts)]
 
     def probe(self, question: Question) -> Probe:
         """A few plain paths, cut short if they are long."""
         if question not in self._probes:
-            count, pool = len(self._plain()), self.subject.pool
-            timing = new_sampler(
-                "crude", self.prepared, [Approximation(ANY_STOP)], question, np.array([0, question.horizon])
-            )
-            key = stream_key(self.subject.options.seed, self.subject.options.point, stopping.REACH)
-            pool.work = self.prepared.program
-            steps = pool.run(lambda: timing.planning(longest=_PROBE_STEPS).mean_steps((key, 0, _TIMED_PROBES)))
-            paths = int(np.clip(_PROBING / (steps + 1), _TIMED_PROBES, _PROBES))
-            sampler = self._stratified(self._plain(), question, None).sampler.planning(longest=_PROBE_STEPS)
-            tally = self._run(sampler, stopping.SEARCH, paths * count).tally
-            pool.checkpoint()
-            hits = [tally.hits] if count == 1 else [tally.of_cause(i).hits for i in range(count)]
-            self._probes[question] = Probe(np.array(hits) / paths, steps < _PROBE_STEPS / 2)
+            steps = self._mean_steps(question)
+            paths = int(np.clip(_PROBE_STEPS / (steps + 1), _TIMING_PATHS, _PROBE_PATHS))
+            plain = self._plain()
+            sampler = self._stratified(plain, question).sampler.planning(longest=_PROBE_PATH_STEPS)
+            tally = self._run(sampler, stopping.SEARCH, paths * len(plain)).tally
+            self.subject.pool.checkpoint()
+            hits = [tally.hits] if len(plain) == 1 else [tally.of_cause(i).hits for i in range(len(plain))]
+            self._probes[question] = Probe(np.array(hits) / paths, affordable=steps < _PROBE_PATH_STEPS / 2)
         return self._probes[question]
 
+    def _mean_steps(self, question: Question) -> float:
+        """The length of a plain path."""
+        options, pool = self.subject.options, self.subject.pool
+        times = np.array([0, question.horizon])
+        sampler = new_sampler("crude", self.prepared, [Approximation(ANY_STOP)], question, times)
+        block = stream_key(options.seed, options.point, stopping.REACH), 0, _TIMING_PATHS
+        pool.work = self.prepared.program
+        return pool.run(lambda: sampler.planning(longest=_PROBE_PATH_STEPS).mean_steps(block))
+
     def approximations(self, question: Question) -> list[Approximation]:
+        """One for each stratum. Those of common parts do not steer."""
         if question not in self._approximations:
             self.subject.progress("projecting", 0, 0)
-            found, shares = self._plain(), self.probe(question).shares
-            if shares.min() < _COMMON:
-                steered = self.subject.pool.run(lambda: self.projector.approximations(question))
-                if not self._failures:
-                    found = [
-                        own if share < (_COMMON if own.faithful else _FAIRLY_COMMON) else plain
-                        for own, plain, share in zip(steered, found, shares, strict=True)
-                    ]
-                elif shares[0] < _FAIRLY_COMMON or all(own.faithful for own in steered):
-                    found = steered
-            self._approximations[question] = found
+            self._approximations[question] = self._plain_or_steered(question)
         return self._approximations[question]
+
+    def _plain_or_steered(self, question: Question) -> list[Approximation]:
+        """Failure modes are all steered or none is. The parts of a reward are judged one by one."""
+        plain = self._plain()
+        shares = self.probe(question).shares
+        if shares.min() >= _COMMON:
+            return plain
+        steered = self.subject.pool.run(lambda: self.projector.approximations(question))
+        if self._failures:
+            return steered if shares[0] < _FAIRLY_COMMON or all(own.faithful for own in steered) else plain
+        return [
+            own if share < (_COMMON if own.faithful else _FAIRLY_COMMON) else unsteered
+            for own, unsteered, share in zip(steered, plain, shares, strict=True)
+        ]
 
     def is_sure(self, question: Question) -> bool:
         """Whether every part is common, or has a faithful projection."""
         approximations = self.approximations(question)
-        return all(own.faithful for own in approximations) or (
-            not any(own.candidate for own in approximations) and self.probe(question).shares.min() >= _FAIRLY_COMMON
-        )
+        if all(own.faithful for own in approximations):
+            return True
+        plain = not any(own.candidate for own in approximations)
+        return plain and self.probe(question).shares.min() >= _FAIRLY_COMMON
 
     def _stratified(
-        self, approximations: Sequence[Approximation], question: Question, sizes: Floats | None
+        self, approximations: Sequence[Approximation], question: Question, sizes: Floats | None = None
     ) -> Stratified:
-        """`sizes` are the strata's root mean square scores, in any unit. Without them the shares are equal."""
-        steered = any(own.candidate for own in approximations)
-        times = (
-            question.horizon - self.projector.times_left(question)[::-1] if steered else np.array([0, question.horizon])
-        )
-        name = "projected" if steered else "lifetimes" if approximations[0].part is LIFETIME else "crude"
+        """A sampler with a stratum for each approximation. Without `sizes`, their shares are equal."""
+        if any(own.candidate for own in approximations):
+            name = "projected"
+            times = question.horizon - self.projector.times_left(question)[::-1]
+        else:
+            name = "lifetimes" if approximations[0].part is LIFETIME else "crude"
+            times = np.array([0, question.horizon])
         sampler = new_sampler(name, self.prepared, approximations, question, times)
-        whole = sum(own.start_value for own in approximations)
-        known = [own.faithful or bool(own.candidate and _ceiling(own) < whole) for own in approximations]
-        even = np.where(known, _EVEN_SHARE, _ROUGH_SHARE) / len(approximations)
-        shares = np.ones(len(approximations)) if sizes is None or not sizes.any() else sizes / sizes.sum() + even
-        shares /= shares.sum()
+        shares = _allocation(approximations, sizes)
         averaged = (sampler.strata.scored == OVER_TIME) & (question.scored == AT_HORIZON)
         units = self._unit / np.where(averaged, question.horizon - question.opens, 1.0)
+        return Stratified(sampler.sharing(shares, units), self._ceilings(sampler, approximations, shares))
+
+    def _ceilings(self, sampler: Sampler, approximations: Sequence[Approximation], shares: Floats) -> Floats:
         ceilings = np.zeros(sampler.causes)
+        unsteered = 1.0 if self._failures else math.inf
         for own, share, cause in zip(approximations, shares, sampler.strata.causes, strict=True):
-            most = _ceiling(own) if own.candidate else 1.0 if self._failures else math.inf
-            ceilings[slice(None) if own.part is ANY_STOP else own.part.cause if self._failures else cause] = (
-                most * self._unit / share
-            )
-        return Stratified(sampler.sharing(shares, units), ceilings)
+            most = (_ceiling(own) if own.candidate else unsteered) * self._unit / share
+            if own.part is ANY_STOP:
+                ceilings[:] = most
+            else:
+                ceilings[own.part.cause if self._failures else cause] = most
+        return ceilings
+
+    def _census(self, sampler: Sampler, number: int) -> census.Census:
+        """Each `number` has paths of its own."""
+        options, pool = self.subject.options, self.subject.pool
+        key = stream_key(options.seed, options.point, stopping.CENSUS)
+        paths = _CENSUS_PATHS * min(len(sampler.strata.roots), _CENSUS_STRATA) // _CENSUS_BLOCKS
+        blocks = [(key, (_CENSUS_BLOCKS * number + i) << 32, paths) for i in range(_CENSUS_BLOCKS)]
+        pool.work = self.prepared.program
+        parts = list(pool.each(sampler.planning(effort=_CENSUS_STEPS).census, blocks))
+        pool.checkpoint()
+        return census.merged(parts)
 
     def _corrected(self, approximations: list[Approximation], question: Question) -> list[Approximation]:
-        """Take a census of the rough chains and solve them again, until their answers stop moving."""
-        subject, pool = self.subject, self.subject.pool
+        """Take a census of the rough chains and solve them again, until they stop moving or half the time is gone."""
+        pool = self.subject.pool
+        reserve = pool.remaining / 2
         moving = [i for i, own in enumerate(approximations) if own.candidate and not own.faithful]
-        key, reserve = stream_key(subject.options.seed, subject.options.point, stopping.CENSUS), pool.remaining / 2
         for done in range(_CENSUSES):
             if not moving or pool.remaining < reserve:
                 break
-            subject.progress("tuning", done, _CENSUSES)
-            sampler = self._stratified([approximations[i] for i in moving], question, None).sampler.planning(
-                effort=_CENSUS_STEPS
-            )
-            if len(sampler.importance.keys) * sampler.projections.examples.shape[1] > _CENSUS_CELLS:
+            self.subject.progress("tuning", done, _CENSUSES)
+            sampler = self._stratified([approximations[i] for i in moving], question).sampler
+            if len(sampler.importance.keys) * sampler.classes > _CENSUS_CELLS:
                 break
-            size, pool.work = _CENSUS_PATHS * min(len(moving), 8) // 2, self.prepared.program
-            parts = list(pool.each(sampler.census, [(key, (2 * done + i) << 32, size) for i in range(2)]))
-            pool.checkpoint()
-            whole, firsts = census.merged(parts), sampler.strata.roots - START
+            counted = self._census(sampler, done)
             chains = {
-                i: census.corrected(own.chain, whole, first)
-                for i, first in zip(moving, firsts, strict=True)
-                if (own := approximations[i].candidate)
+                i: census.corrected(candidate.chain, counted, first=root - START)
+                for i, root in zip(moving, sampler.strata.roots, strict=True)
+                if (candidate := approximations[i].candidate)
             }
-            old, approximations = (
-                approximations,
-                pool.run(partial(self.projector.resolved, approximations, chains, question)),
-            )
-            moving = [
-                i for i in moving if not 1 / _STEADY < approximations[i].start_value / old[i].start_value < _STEADY
-            ]
+            before = [own.start_value for own in approximations]
+            approximations = pool.run(partial(self.projector.resolved, approximations, chains, question))
+            moving = [i for i in moving if not 1 / _STEADY < approximations[i].start_value / before[i] < _STEADY]
         return approximations
 
-    def _tuned(self, approximations: Sequence[Approximation], question: Question) -> Stratified:
+    def _allocated(self, approximations: Sequence[Approximation], question: Question) -> Stratified:
         """Neyman's allocation. A faithful chain knows its part's size, and the others need a pilot."""
         sizes = np.array([own.start_value for own in approximations])
-        if len(approximations) > 1 and not all(own.faithful for own in approximations):
-            sampler = self._stratified(approximations, question, None).sampler
-            tally = self._run(sampler, stopping.TUNING, max(stopping.FEWEST_PATHS // 2, 32 * len(approximations))).tally
+        faithful = [own.faithful for own in approximations]
+        strata = len(approximations)
+        if strata > 1 and not all(faithful):
+            sampler = self._stratified(approximations, question).sampler
+            tally = self._run(sampler, stopping.TUNING, max(stopping.FEWEST_PATHS // 2, _PILOT_PATHS * strata)).tally
             self.subject.pool.checkpoint()
             causes = [own.part.cause for own in approximations] if self._failures else sampler.strata.causes
-            found = [tally.of_cause(cause) for cause in causes]
-            roots = np.array(
-                [
-                    own.mean(columns.VALUE, 0.5).value
-                    * math.sqrt(own.count / len(approximations) / (own.effective_size or 1))
-                    for own in found
-                ]
-            )
-            sizes = np.maximum(roots / self._unit, sizes * [own.faithful for own in approximations])
+            measured = np.array([_root_mean_square(tally.of_cause(cause), strata) for cause in causes])
+            sizes = np.maximum(measured / self._unit, np.where(faithful, sizes, 0.0))
         return self._stratified(approximations, question, sizes)
 
-    def _modes(self, tally: Tally, ceilings: Floats, pruned: bool = False) -> list[Mode]:
-        model = self.prepared.model
+    def _modes(self, tally: Tally, ceilings: Floats, with_prunes: bool = False) -> list[Mode]:
         if not self._failures:
             return [Mode(part.name, i, float(ceilings[i])) for i, part in enumerate(self._parts)]
-        prunes = [Mode(cause.name, i, float(ceilings[i])) for i, cause in enumerate(model.causes) if cause.pruned]
-        return reported(model, tally, ceilings.tolist()) + prunes * pruned
+        model = self.prepared.model
+        found = reported(model, tally, ceilings.tolist())
+        if with_prunes:
+            found += [Mode(cause.name, i, float(ceilings[i])) for i, cause in enumerate(model.causes) if cause.pruned]
+        return found
 
     def _by_splitting(self, sampler: Sampler, sure: bool) -> Tally:
         """A second estimate, with no likelihood ratio but for steps that are too rare to happen at all."""
@@ -215,12 +275,16 @@ class Estimator:
         pool.resume(end)
         return tally
 
-    def _disagreement(self, tally: Tally, second: Tally | None, ways: Sequence[Mode], wanted: float) -> list[str]:
+    def _disagreement(self, tally: Tally, second: Tally | None, ways: Sequence[Mode], rel_error: float) -> list[str]:
+        """The doubt, if the `second` estimate is clearly the greater, in all or in any one mode."""
         if second is None or not (second.hits and tally.hits):
             return []
         own, other = (found.mean(columns.VALUE, modes.CHECK_CONFIDENCE) for found in (tally, second))
-        parts = modes.intervals(tally, ways, 0.95), modes.intervals(second, ways, modes.CHECK_CONFIDENCE)
-        names = modes.missed(*parts, wanted * own.value / 2)
+        names = modes.missed(
+            modes.intervals(tally, ways, confidence=0.95),
+            modes.intervals(second, ways, modes.CHECK_CONFIDENCE),
+            negligible=rel_error * own.value / 2,
+        )
         if not names and other.value - own.value <= math.hypot(own.half_width, other.half_width):
             return []
         where = f" by {modes.listed(names)}" if names else ""
@@ -231,13 +295,13 @@ class Estimator:
     def _outcome(self, run: Run, tally: Tally, ceilings: Floats, doubts: Sequence[str], question: Question) -> Outcome:
         outcome, model, confidence = stopping.conclude(run, tally, doubts), self.prepared.model, run.options.confidence
         if tally.hits and not run.sampler.binomial:
-            high = min(outcome.answer.high + modes.slack(tally, self._modes(tally, ceilings, True), confidence), 1.0)
+            ways = self._modes(tally, ceilings, with_prunes=True)
+            high = min(outcome.answer.high + modes.slack(tally, ways, confidence), 1.0)
             outcome = replace(outcome, answer=replace(outcome.answer, high=high))
         if not self._failures:
             return stopping.scaled(outcome, 1 / self._unit)
-        first_passage = question.scored == ON_STOPPING and question.opens == 0
-        bounded = first_passage and not (run.sampler.binomial or len(self.prepared.layout.clocks))
-        model = model if first_passage else replace(model, statistics=())
+        bounded = question.first_passage and not (run.sampler.binomial or len(self.prepared.layout.clocks))
+        model = model if question.first_passage else replace(model, statistics=())
         return detailed(outcome, model, tally, self._modes(tally, ceilings), confidence, bounded)
 
     def answer(
@@ -250,36 +314,38 @@ class Estimator:
     ) -> dict[int, Outcome]:
         """An outcome for the horizon, and for each other fraction of it that the same paths serve well.
 
-        The subject gives the options of this run. It is held against splitting if it is to be `checked`.
+        The subject gives the options of this run, and `haste` is as in `Plan`. The run is held against splitting if it
+        is to be `checked`.
         """
-        options, pool, crude = subject.options, subject.pool, subject.options.method == "crude"
-        approximations = self._plain() if crude or question.horizon >= EVER else self.approximations(question)
+        options, pool = subject.options, subject.pool
+        crude = options.method == "crude"
         if question not in self._corrections:
-            self._corrections[question] = self._corrected(
-                [own for own in approximations if not own.impossible], question
-            )
+            first = self._plain() if crude or question.horizon >= EVER else self.approximations(question)
+            self._corrections[question] = self._corrected([own for own in first if not own.impossible], question)
         approximations = self._corrections[question]
         if not approximations:
             return dict.fromkeys(range(len(fractions)), stopping.impossible("projected", []))
-        sampler, ceilings = self._tuned(approximations, question)
-        sampler, pool.work = sampler.planning(haste=haste, crude=crude), self.prepared.program
+
+        sampler, ceilings = self._allocated(approximations, question)
+        sampler = sampler.planning(haste=haste, crude=crude)
+        pool.work = self.prepared.program
         pool.keep(subject.share)
-        sure = all(own.faithful for own in approximations)
-        second = self._by_splitting(sampler, sure) if checked and sampler.name == "projected" else None
-        wanted = np.array(fractions if question.scored == ON_STOPPING and not crude else fractions[:1])
-        served = stopping.within_reach(sampler.planning(fractions=wanted), options, pool, subject.progress)
+        second = None
+        if checked and sampler.name == "projected":
+            second = self._by_splitting(sampler, sure=all(own.faithful for own in approximations))
 
         def audit(tally: Tally) -> list[str]:
-            ways = [] if crude else self._modes(tally, ceilings, pruned=True)
+            ways = [] if crude else self._modes(tally, ceilings, with_prunes=True)
             return modes.unaccounted(tally, ways, options.confidence, options.rel_error)
 
+        wanted = np.array(fractions if question.scored == ON_STOPPING and not crude else fractions[:1])
+        served = stopping.within_reach(sampler.planning(fractions=wanted), options, pool, subject.progress)
         run = stopping.sample(sampler.planning(fractions=wanted[served]), options, pool, subject.progress, audit)
+
         doubts = self._disagreement(run.tally, second, self._modes(run.tally, ceilings), options.rel_error)
-        outcomes = {
-            i: self._outcome(run, own, ceilings, doubts, question) for i, own in zip(served, run.tallies, strict=True)
-        }
-        for outcome in outcomes.values():
-            outcome.diagnostics["projected_states"] = sum(
-                len(own.candidate.chain.keys) for own in approximations if own.candidate
-            )
+        states = sum(len(own.candidate.chain.keys) for own in approximations if own.candidate)
+        outcomes = {}
+        for index, tally in zip(served, run.tallies, strict=True):
+            outcomes[index] = self._outcome(run, tally, ceilings, doubts, question)
+            outcomes[index].diagnostics["projected_states"] = states
         return outcomes

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -32,9 +32,15 @@ EXPONENTIAL, CLOCK, RECOVERY, IMMEDIATE, PAYOFF = range(5)
 DOWN, TIME, COSTS = -2, -3, -4
 MASK_BITS = 63
 
-_PRIVATE = 48  # a slot that more rules than this touch is no one unit's
-_LOCAL_SLOTS, _LOCAL_STATES = 4, 64
-_GUARDS_TRIED, _GUARD_STATES = 500, 1000
+# A slot is one unit's own if few rules touch it: up to a third of them, but within these limits.
+_FEWEST_USERS, _MOST_USERS = 12, 48
+_LOCAL_SLOTS = 4  # the most slots that number a unit's states
+_LOCAL_STATES = 64  # and the most states that they may number
+
+# The search for guards that cover every state tries so many sets of slots, with so many states each.
+_GUARDS_TRIED = 500
+_GUARD_STATES = 1000
+_LEAST_PACE = 1e-6
 
 
 class Part(NamedTuple):
@@ -47,6 +53,8 @@ class Part(NamedTuple):
 
 
 class Layout(NamedTuple):
+    """A prepared model as arrays."""
+
     # For each rule:
     kinds: Ints
     priorities: Ints
@@ -72,6 +80,15 @@ class Layout(NamedTuple):
     immediates: Ints  # the IMMEDIATE ones
 
 
+class _LocalStates(NamedTuple):
+    """For each rule, its unit's state is a mixed-radix number: the base, plus each slot's value times its stride."""
+
+    slots: Ints
+    strides: Ints
+    bases: Ints
+    counts: Ints  # how many such numbers there are
+
+
 @inline
 def factor_value(layout: Layout, factor: int, state: Ints) -> float:
     at = layout.factor_base[factor]
@@ -91,10 +108,15 @@ def local_state(layout: Layout, rule: int, state: Ints) -> int:
 def _kind(rule: Rule) -> int:
     if rule.name == SEEN:
         return PAYOFF
-    return IMMEDIATE if rule.priority else CLOCK if rule.delay else RECOVERY if rule.mean else EXPONENTIAL
+    if rule.priority:
+        return IMMEDIATE
+    if rule.delay:
+        return CLOCK
+    return RECOVERY if rule.mean else EXPONENTIAL
 
 
 def _factor_arrays(factors: Sequence[Factor]) -> tuple[Ints, Ints, Longs, Floats]:
+    """The slots, strides, bases and values of `Layout`: each factor is a table in row-major order."""
     places, strides = np.zeros((2, len(factors), FACTOR_SLOTS), np.int32)
     bases = np.cumsum([0, *(len(factor.values) for factor in factors[:-1])])
     for f, factor in enumerate(factors):
@@ -110,8 +132,25 @@ def _payoff(value: Expr, guard: Expr = ex.TRUE) -> Rule:
     return Rule(SEEN, guard, Timing.SLOW, ex.convert(value, ex.Kind.REAL))
 
 
+def _with_payoffs(given: RuleModel, rewards: Iterable[Expr], costs: bool) -> tuple[list[Rule], Ints]:
+    """The rules in the machine's order, with a PAYOFF rule for each reward and cost; and `Layout.cost`."""
+    earned = [replace(_payoff(value), where=given.rewards[0].where) for value in rewards]
+    paid = {id(rule): _payoff(rule.costs[0][1], rule.guard) for rule in given.rules if costs and rule.costs}
+    rules = sorted([*earned, *paid.values(), *given.rules], key=lambda rule: rule.timing)
+    number = {id(rule): i for i, rule in enumerate(rules)}
+    return rules, np.array([number[id(paid[id(rule)])] if id(rule) in paid else NONE for rule in rules], np.int32)
+
+
 class Prepared:
-    """`model` has the same paths as the one given. Each clock's rule has the rate of its exponential stand-in."""
+    """A model made ready for the kernels. The steps leave its paths as they are:
+
+    1. its stops are split into failure modes, and a reward into terms of like size;
+    2. each clock's rule is given the rate of its exponential stand-in, which makes `source`;
+    3. wide sums are kept in counters, which makes `model`;
+    4. factors that many rates share are tabulated, and the rest is compiled into `program`.
+
+    `modes` and `rewards` are the parts of the answer, for a probability and for a reward.
+    """
 
     def __init__(
         self,
@@ -121,41 +160,38 @@ class Prepared:
         reward: Expr | None = None,
         costs: bool = False,
     ) -> None:
-        split, conditions = failure_modes(given)
-        sizes = {} if reward is None else by_size(reward, given.parameters)
-        where = given.rewards[0].where if sizes else None
-        earned = [replace(_payoff(value), where=where) for value in sizes.values()]
-        paid = {id(rule): _payoff(rule.costs[0][1], rule.guard) for rule in given.rules if costs and rule.costs}
-        rules = sorted([*earned, *paid.values(), *given.rules], key=lambda rule: rule.timing)
+        split, self.conditions = failure_modes(given)
+        reward_terms = {} if reward is None else by_size(reward, given.parameters)
+        rules, cost = _with_payoffs(given, reward_terms.values(), costs)
+        self.kinds = np.array(list(map(_kind, rules)), np.int32)
+
         self.delays = [rule.delay for rule in rules]
         stand_ins = {delay: hazards.stand_in_rate(mission, delay) for delay in set(self.delays) if delay}
         self.stand_ins = np.array([stand_ins[delay] if delay else 1.0 for delay in self.delays])
-        self.source = exponential(
-            replace(split, rules=tuple(rules), watches=(), importance=None, trim=()), stand_ins.__getitem__
-        )
-        self.conditions, self.terms = conditions, Terms(given.width)
-        self.gauge: Program | None = None  # compiled only if some part needs it
-        watches = tuple(Watch(condition, Notice("", "")) for condition in conditions)
+        bare = replace(split, rules=tuple(rules), watches=(), importance=None, trim=())
+        self.source = exponential(bare, stand_ins.__getitem__)
+
+        self.terms = Terms(given.width)
+        watches = tuple(Watch(condition, Notice("", "")) for condition in self.conditions)
         self.model, self.gauges = with_counters(replace(self.source, watches=watches), self.terms)
-        self.kinds = np.array(list(map(_kind, rules)), np.int32)
+        self.gauge: Program | None = None  # compiled only if some part needs it
 
         eligible = [kind == EXPONENTIAL and not given.has_recoveries for kind in self.kinds]
-        compiled, factors, of_rule = factored(self.model, eligible, self.terms)
+        compiled, factors, factor_of_rule = factored(self.model, eligible, self.terms)
         self.program = compile(replace(compiled, rules=tuple(replace(rule, priority=0) for rule in compiled.rules)))
-        number = {id(rule): i for i, rule in enumerate(rules)}
-        cost = [number[id(paid[id(rule)])] if id(rule) in paid else NONE for rule in rules]
         self.writes = [written(rule, self.model.width) for rule in self.model.rules]
-        self.layout = self._layout(np.array(of_rule, np.int32), np.array(cost, np.int32), factors)
+        local = self._local_states()
+        self.local_counts = local.counts
+        self.layout = self._layout(local, np.array(factor_of_rule, np.int32), cost, factors)
 
-        self.modes = self._modes()
         read = [sorted(self.terms.reads(watch.condition)) for watch in self.model.watches]
         self.stop_slots = np.array([slot for own in read for slot in own], np.int64)  # of each mode, end to end
         self.stop_slots_at = np.cumsum([0, *map(len, read)])
-        names = ["the reward"] if len(sizes) == 1 else [f"the reward's terms of about {size:.2g}" for size in sizes]
-        self.rewards = [Part(name, NONE, i, [self.model.rules[i].rate]) for i, name in enumerate(names)]
-        self.rewards += [Part("the costs of immediate transitions", NONE, COSTS, [])] * bool(paid)
+        self.modes = self._modes()
+        self.rewards = self._rewards(list(reward_terms))
 
     def _modes(self) -> list[Part]:
+        """The last is the dead end, unless some rule is enabled in every state."""
         model = self.model
         modes = [Part(model.causes[i].name, i, DOWN, [watch.condition]) for i, watch in enumerate(model.watches)]
         guards = [rule.guard for rule, kind in zip(model.rules, self.kinds, strict=True) if kind != PAYOFF]
@@ -163,74 +199,94 @@ class Prepared:
             modes.append(Part(model.causes[-1].name, len(modes), DOWN, guards))
         return modes
 
-    def _local_states(self) -> tuple[Ints, Ints, Ints]:
+    def _rewards(self, sizes: Sequence[float]) -> list[Part]:
+        """The PAYOFF rules of the reward's terms are the first rules."""
+        names = ["the reward"] if len(sizes) == 1 else [f"the reward's terms of about {size:.2g}" for size in sizes]
+        parts = [Part(name, NONE, i, [self.model.rules[i].rate]) for i, name in enumerate(names)]
+        if (self.layout.cost != NONE).any():
+            parts.append(Part("the costs of immediate transitions", NONE, COSTS, []))
+        return parts
+
+    def _touched(self, number: int) -> list[int]:
+        """The slots that a rule writes, and then those that it only reads."""
+        rule = self.model.rules[number]
+        read = self.terms.reads_of([rule.guard, rule.rate, *(own.value for own in rule.assignments)])
+        return list(dict.fromkeys([*self.writes[number], *sorted(read)]))
+
+    def _pinned(self, rule: Rule) -> set[int]:
+        """The slots whose values the guard fixes, as `X = 2 AND NOT B` does."""
+        tests = list(operands(rule.guard, "and"))
+        equated = [x.args[0] for x in tests if x.op == "eq" and x.args[1].constant and x.args[0].op == "state"]
+        flags = [x for x in tests if x.op in ("state", "not")]
+        return set(self.terms.reads_of([*equated, *flags]))
+
+    def _local_states(self) -> _LocalStates:
         """A rule like `F[I]++` does much or little harm by where its unit stands, so it is classed by that too."""
-        model, variables = self.model, [variable for variable, _ in self.model.elements()]
-        roots = ([rule.guard, rule.rate, *(own.value for own in rule.assignments)] for rule in model.rules)
-        reads = [sorted(self.terms.reads_of(own)) for own in roots]
-        touched = [list(dict.fromkeys([*own, *read])) for own, read in zip(self.writes, reads, strict=True)]
-        users = np.bincount([slot for own in touched for slot in own], minlength=model.width)
-        places, strides = np.zeros((2, len(model.rules), _LOCAL_SLOTS), np.int32)
-        bases, self.local_counts = np.zeros(len(model.rules), np.int32), np.ones(len(model.rules), np.int32)
-        for r, rule in enumerate(model.rules):
-            tests = [x.args for x in operands(rule.guard, "and") if x.op == "eq" and x.args[1].constant]
-            pinned = self.terms.reads_of(x for x, _ in tests if x.op == "state")
-            pinned |= self.terms.reads_of(x for x in operands(rule.guard, "and") if x.op in ("state", "not"))
-            free = [
-                slot
-                for slot in touched[r]
-                if users[slot] <= min(_PRIVATE, max(len(model.rules) / 3, 12)) and slot not in pinned
-            ]
+        rules = self.model.rules
+        variables = [variable for variable, _ in self.model.elements()]
+        touched = [self._touched(r) for r in range(len(rules))]
+        users = np.bincount([slot for own in touched for slot in own], minlength=self.model.width)
+        most_users = min(_MOST_USERS, max(len(rules) / 3, _FEWEST_USERS))
+        slots, strides = np.zeros((2, len(rules), _LOCAL_SLOTS), np.int32)
+        bases, counts = np.zeros(len(rules), np.int32), np.ones(len(rules), np.int32)
+        for r, rule in enumerate(rules):
+            pinned = self._pinned(rule)
+            free = [slot for slot in touched[r] if users[slot] <= most_users and slot not in pinned]
             for i, slot in enumerate(free[:_LOCAL_SLOTS]):
                 values = variables[slot].high - variables[slot].low + 1
-                if values * int(self.local_counts[r]) <= _LOCAL_STATES:
-                    places[r, i], strides[r, i] = slot, self.local_counts[r]
-                    bases[r] -= self.local_counts[r] * variables[slot].low
-                    self.local_counts[r] *= values
-        return places, strides, bases
+                if values * int(counts[r]) <= _LOCAL_STATES:
+                    slots[r, i], strides[r, i] = slot, counts[r]
+                    bases[r] -= counts[r] * variables[slot].low
+                    counts[r] *= values
+        return _LocalStates(slots, strides, bases, counts)
 
-    def _layout(self, of_rule: Ints, cost: Ints, factors: Sequence[Factor]) -> Layout:
-        model, bits = self.model, np.array(self.program.rule_bits, np.int64)
+    def _layout(self, local: _LocalStates, factor: Ints, cost: Ints, factors: Sequence[Factor]) -> Layout:
+        model = self.model
+        bits = np.array(self.program.rule_bits, np.int64)
+        ends = np.searchsorted(bits, [1 << bit for bit in range(MASK_BITS)], "right")
         writes = [*self.writes, range(model.width)]
-        local_slots, local_strides, local_base = self._local_states()
         stales = np.array(self.program.readers, np.int64)
-        np.bitwise_or.at(stales, local_slots, bits[:, None] * (local_strides > 0))
+        np.bitwise_or.at(stales, local.slots, np.where(local.strides > 0, bits[:, None], 0))
         decides = np.full(model.width, any(stop.condition.hooked for stop in model.stops))
         decides[list(self.terms.reads_of(x for stop in model.stops for x in (stop.condition, stop.cause)))] = True
-        ends = np.searchsorted(bits, [1 << bit for bit in range(MASK_BITS)], "right")
+        factor_slots, factor_strides, factor_base, factor_values = _factor_arrays(factors)
         return Layout(
-            self.kinds,
-            np.array([rule.priority for rule in model.rules], np.int32),
-            bits,
-            np.cumsum([0, *map(len, writes)], dtype=np.int32),
-            np.array([slot for own in writes for slot in own], np.int32),
-            local_slots,
-            local_strides,
-            local_base,
-            of_rule,
-            cost,
-            *_factor_arrays(factors),
-            stales,
-            decides,
-            np.array(model.starts[0].state, np.int32),
-            np.column_stack([[0, *ends[:-1]], ends]).astype(np.int32),
-            np.flatnonzero(self.kinds == CLOCK).astype(np.int32),
-            np.flatnonzero(self.kinds == IMMEDIATE).astype(np.int32),
+            kinds=self.kinds,
+            priorities=np.array([rule.priority for rule in model.rules], np.int32),
+            bits=bits,
+            writes_at=np.cumsum([0, *map(len, writes)], dtype=np.int32),
+            writes=np.array([slot for own in writes for slot in own], np.int32),
+            local_slots=local.slots,
+            local_strides=local.strides,
+            local_base=local.bases,
+            factor=factor,
+            cost=cost,
+            factor_slots=factor_slots,
+            factor_strides=factor_strides,
+            factor_base=factor_base,
+            factor_values=factor_values,
+            stales=stales,
+            decides=decides,
+            origin=np.array(model.starts[0].state, np.int32),
+            spans=np.column_stack([[0, *ends[:-1]], ends]).astype(np.int32),
+            clocks=np.flatnonzero(self.kinds == CLOCK).astype(np.int32),
+            immediates=np.flatnonzero(self.kinds == IMMEDIATE).astype(np.int32),
         )
 
     @cached_property
     def always_enabled(self) -> bool:
         """Whether the guards on some one or two slots cover all their values, so that no state is a dead end."""
-        variables, guards = [variable for variable, _ in self.model.elements()], defaultdict(list)
+        variables = [variable for variable, _ in self.model.elements()]
+        guards = defaultdict(list)
         for rule, kind in zip(self.model.rules, self.kinds, strict=True):
             if kind != PAYOFF and not rule.guard.hooked:
                 guards[self.terms.reads(rule.guard)].append(rule.guard)
         domains = (({slot: variables[slot] for slot in read}, own) for read, own in guards.items() if len(read) <= 2)
         small = ((domain, own) for domain, own in domains if combinations(list(domain.values())) <= _GUARD_STATES)
-        tables = (
-            tabulated(ex.any_of(own), domain, self.model.parameters) for domain, own in islice(small, _GUARDS_TRIED)
-        )
-        return any(all(value == 1 for value in table) for table in tables)
+        for domain, own in islice(small, _GUARDS_TRIED):
+            if all(value == 1 for value in tabulated(ex.any_of(own), domain, self.model.parameters)):
+                return True
+        return False
 
     def machines(self) -> tuple[Machine, Machine]:
         """Handles on the model and on its gauges, for one thread."""
@@ -248,8 +304,10 @@ class Prepared:
         """
         found = np.ones((len(times) - 1, len(self.delays)))
         for delay in {delay for delay in self.delays if delay}:
-            laws, own = hazards.tabulate([delay]), np.array([other == delay for other in self.delays])
-            levels = np.array([hazards.hazard(laws, 0, time) for time in times])
-            if 0 < levels[-1] < 1 and math.isclose(levels[-1], self.stand_ins[own][0] * times[-1]):
-                found[:, own] = np.maximum(np.diff(levels) / np.diff(times) * times[-1] / levels[-1], 1e-6)[:, None]
+            laws = hazards.tabulate([delay])
+            rules = np.array([other == delay for other in self.delays])
+            cumulative = np.array([hazards.hazard(laws, 0, time) for time in times])
+            if 0 < cumulative[-1] < 1 and math.isclose(cumulative[-1], self.stand_ins[rules][0] * times[-1]):
+                paces = np.diff(cumulative) / np.diff(times) * times[-1] / cumulative[-1]
+                found[:, rules] = np.maximum(paces, _LEAST_PACE)[:, None]
         return found
