@@ -1,4 +1,4 @@
-"""One pass of `wave` over a model: a wide front is cut into chunks for the threads, and merged again.
+"""One pass of `uniformization` over a model: a wide front is cut into chunks for the threads, and merged again.
 
 Chunks have a fixed size and merge in order, so the result does not depend on the number of threads.
 """
@@ -18,7 +18,7 @@ from sysmodel.compile.program import Program, private
 from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, Location
 
-_CHUNK = 4096
+_CHUNK = 4096  # states
 _FRONT_BYTES = 64 * 2**20  # a front larger than this is finished a part at a time, at some loss of merging
 _SPACE_BYTES = 2**30
 
@@ -77,7 +77,7 @@ class Enumerator:
         return result, totals
 
     def run(self, process: PoissonProcess, pruning: Pruning) -> Totals:
-        """Raises pool.Stopped if the pool is stopped first."""
+        """Raises Stopped if the pool is stopped first."""
         model, totals = self._program.model, self._totals()
         bundles = np.array([(start.high, start.low, 0, -1, 0, 0) for start in model.starts], np.float64)
         pending = [Piece(0, states.start_keys(model, self._packing), bundles)]

@@ -1,7 +1,7 @@
-"""A Poisson clock of rate L, and the chance that its jumps come in time.
+"""The Poisson process of rate L that uniformizes a model, and the chance that its jumps come in time.
 
 G_n(t) is the chance of at least n jumps by t. A path that takes n jumps, and spends a further time
-D outside the clock, is finished by T with a chance between G_n(T) - slope_n * D and G_n(T).
+D between jumps, is finished by T with a chance between G_n(T) - slope_n * D and G_n(T).
 """
 
 import math

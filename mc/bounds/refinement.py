@@ -1,4 +1,4 @@
-"""Guaranteed bounds: passes of `enumerator`, each pruning less or timing more, until they are narrow enough.
+"""Guaranteed bounds: passes of `enumeration`, each pruning less or timing more, until they are narrow enough.
 
 Every pass gives true bounds, so whatever stops the search leaves an answer.
 """
@@ -22,7 +22,7 @@ from sysmodel.rules.model import RuleModel
 WIDE = 0.1  # bounds further apart than this share of the upper one draw a warning
 
 _MOST_JUMPS = 2e6
-_CHEAP_WORK = 5e7  # a faster clock is tried at once if it takes fewer transitions than this
+_CHEAP_WORK = 5e7  # a faster Poisson process is tried at once if it takes fewer transitions than this
 _SMALLEST_THRESHOLD = 1e-305
 
 

@@ -44,7 +44,7 @@ def _crossed(exits: Floats, mission: float, scratch: Floats, terms: Floats) -> f
 
 
 def likeliest(explorer: Explorer, approximation: Approximation) -> list[Failure]:
-    """The likeliest paths that repeat no state, among the explored states. Searched best first by the guide."""
+    """The likeliest paths that repeat no state, among the explored states. Searched best first, by h."""
     graph, program, mission = explorer.graph, explorer.program, explorer.mission
     queue: list[tuple[float, int, float, tuple[int, ...], tuple[int, ...]]] = [
         (-start.high * approximation.values[x], x, start.high, (x,), ()) for x, start in enumerate(program.model.starts)

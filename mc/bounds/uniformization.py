@@ -1,9 +1,11 @@
-"""Carries all paths forward together, one jump of a Poisson clock at a time.
+"""Path enumeration by uniformization (Jensen, 1953): all paths go forward together, a Poisson jump at a time.
 
-A state whose exits are exponential and no faster than the clock is *timed*: at each jump it takes
-an exit with chance rate / L, or stays. Every other state is crossed between jumps. Paths that are
-in one state after the same number of jumps have the same future, so they merge into one bundle, and
-only the bundles of the current jump are kept.
+    P(failure by T) = sum over n of P(a path fails at jump n) * P(at least n jumps by T)
+
+A state whose exits are exponential and add to no more than the Poisson rate L is *timed*: at each jump it takes an
+exit with chance rate / L, or stays. Every other state is crossed between jumps. Paths that are in one state after the
+same number of jumps have the same future, so they merge into one bundle. The *front* is the bundles of the current
+jump, and no others are kept.
 """
 
 import math
@@ -49,7 +51,7 @@ class Pruning(NamedTuple):
     trims: bool  # whether the threshold applies to the bound on what lies ahead, or to a bundle as it arrives
     truncate: float
     assisted: bool
-    quick_limit: float  # exit rates up to this could be timed by a faster clock
+    quick_limit: float  # exit rates up to this could be timed by a faster Poisson process
 
 
 class Totals(NamedTuple):

@@ -28,6 +28,7 @@ from sysmodel.petri.observing import Observed
 _PILOT, _FEWEST, _MARGIN, _MOST_GROWTH = 16, 32, 1.3, 1e4
 _SEEN_ENOUGH = 30  # runs in which a thing happened, or all of them; with fewer, its interval cannot be trusted
 _BLOCK_EVENTS, _MOST_IN_BLOCK = 500_000, 1024
+_NAMED = 12  # figures, in a warning
 
 
 class Runner:
@@ -186,19 +187,18 @@ def estimate(observed: Observed, mission: float, options: Options, pool: WorkerP
     error = sums.rel_error(options.confidence)
     status = "interrupted" if pool.reason == "interrupted" else "converged" if error <= options.rel_error else "budget"
     if error == math.inf:
-        silent = [notice("too-rare", "nothing happened often enough to measure")] * (sums.runs > 1)
+        silent = [notice("too-rare", "nothing happened often enough to measure")] if sums.runs > 1 else []
         return Outcome("events", status, Interval(0.0, 0.0, math.inf), replications=sums.runs, notices=silent)
     rows = list(
         zip(runner.names, sums.trusted(), *(own.tolist() for own in sums.intervals(options.confidence)), strict=True)
     )
     found = {name: Interval(x, max(x - half, 0.0), x + half) for name, trusted, x, half in rows if trusted}
     rare = [name for name, trusted, _, _ in rows if not trusted]
-    message = f"too seldom above zero to report: {', '.join(rare[:12])}" + f", and {len(rare) - 12:,} more" * (
-        len(rare) > 12
-    )
+    more = f", and {len(rare) - _NAMED:,} more" if len(rare) > _NAMED else ""
+    message = f"too seldom above zero to report: {', '.join(rare[:_NAMED])}{more}"
     answer = found.pop("throughput", Interval(0.0, 0.0, math.inf))
     notices, diagnostics = (
-        [notice("too-rare", message)] * bool(rare),
+        [notice("too-rare", message)] if rare else [],
         {"events": float(sums.events), "warmup": observed.warmup},
     )
     return Outcome(

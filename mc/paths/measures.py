@@ -110,7 +110,7 @@ def _by_default(subject: Subject, measure: str, times: Sequence[float]) -> dict[
 def estimate(subject: Subject, measure: str, times: Sequence[float]) -> dict[int, Outcome]:
     """Outcomes for the first time, which is the longest, and for any others that its paths serve.
 
-    Raises pool.Stopped if that comes before any sampling.
+    Raises Stopped if that comes before any sampling.
     """
     options = subject.options
     method = {"guided": "auto", "learned": "projected"}.get(options.method, options.method)

@@ -16,8 +16,8 @@ from sysmodel.rules.model import RuleModel
 class Subject:
     """A model to be sampled.
 
-    Where elasticities are wanted, `perturbed` holds it with each parameter nudged, and `varied` gives it with a parameter
-    at any value, or None if that changes more than its numbers.
+    Where elasticities are wanted, `perturbed` holds it with each parameter nudged, and `varied` gives it with a
+    parameter at any value, or None if that changes more than its numbers.
     """
 
     model: RuleModel

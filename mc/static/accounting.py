@@ -1,4 +1,8 @@
-"""Accounts for every failure mode of a run: its part of the answer, and whether anything may have been overlooked."""
+"""Accounts for every failure mode of a run: its part of the answer, and whether anything may have been overlooked.
+
+The evidence here is the scores of `witnesses`. Path samplers have a ceiling on each mode's scores instead,
+and use `mc.statistics.modes`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +22,7 @@ from mc.statistics.tally import Tally, unseen
 from sysmodel.compile.kernel import Flags, Floats, Ints
 
 _MOST_SAMPLES = 2**22  # that a run is lengthened to for its witnesses' sake
+# At another time, a witness may score this many times the answer, or this many times its share at the first time.
 _SERVED_SCORE, _SERVED_GROWTH = 30.0, 3.0
 
 

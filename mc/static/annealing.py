@@ -1,7 +1,7 @@
 """Samples failures by Metropolis moves, and estimates their probability by annealing a population of them.
 
-The moves keep P(state | down) invariant. With o the odds of being flipped, O their sum and m the state's size, a move that
-leaves the system down is accepted with these chances, if under 1:
+The moves keep P(state | down) invariant. With o the odds of being flipped, O their sum and m the state's size, a move
+that leaves the system down is accepted with these chances, if under 1:
 
     birth of j, drawn in proportion to o       O / (m + 1)
     death of i, drawn uniformly                m / O
@@ -26,8 +26,9 @@ from mc.statistics.discrete import Discrete, pick
 from sysmodel.compile.kernel import Floats, Ints, Words, inline, kernel
 from sysmodel.compile.workers import WorkerPool
 
-_FEWEST_MOVES, _MOVES_PER_MEMBER = 24, 4
+_FEWEST_MOVES, _MOVES_PER_MEMBER = 24, 4  # at each level
 _MOST_LEVELS = 200
+_DEATHS, _DEATHS_AND_BIRTHS = 0.25, 0.5  # shares of the moves; the rest are swaps
 
 
 class _Law(NamedTuple):
@@ -53,13 +54,13 @@ def _propose(law: _Law, chains: _Chains, lane: int) -> tuple[int, int]:
     """A place to leave and a component to join, once the move has passed the Metropolis test."""
     size, kind, test = chains.lengths[lane], streams.uniform(chains.generator), streams.uniform(chains.generator)
     place = int(streams.uniform(chains.generator) * size)
-    if kind < 0.25:
+    if kind < _DEATHS:
         return (place if test * law.total < size else -1), -1
-    table = law.by_odds if kind < 0.5 else law.by_roots
+    table = law.by_odds if kind < _DEATHS_AND_BIRTHS else law.by_roots
     fresh = pick(table, 0, len(law.roots), streams.uniform(chains.generator))[0]
     if chains.flipped[fresh] >> np.uint64(lane) & ONE:
         return -1, -1
-    if kind < 0.5:
+    if kind < _DEATHS_AND_BIRTHS:
         return -1, (fresh if test * (size + 1) < law.total else -1)
     if size > 0 and test * law.roots[chains.lists[lane, place]] < law.roots[fresh]:
         return place, fresh

@@ -24,11 +24,12 @@ from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel, 
 from sysmodel.compile.states import scramble
 from sysmodel.compile.workers import WorkerPool
 
-_LONGEST = 1024
-_MOST_MEMBERS, _TESTED_MEMBERS = 1_000_000, 300_000
+_LONGEST = 1024  # members of one cut
+_MOST_MEMBERS = 1_000_000  # of all the cuts that are kept
+_TESTED_MEMBERS = 300_000  # of those that each sample is tested for
 _MOST_WORK = 2e8  # gate inputs evaluated
-_STALLED = 2e-4
-_TASK_BATCHES = 16
+_STALLED = 2e-4  # a round that adds less than this share of the weight has found nothing
+_TASK_BATCHES = 16  # of 64 candidates
 _WALKS = 8  # lanes that share one set of rough probabilities
 
 

@@ -28,7 +28,7 @@ from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import Net
 from sysmodel.systems.system import System
 
-_LAST_LOOK = 2**20
+_LAST_LOOK = 2**20  # samples, where the search has found no failure
 _SHOWN_CUTS = 10
 _DISAGREEMENT = 2.0  # annealing is rough: on the Aralia trees tried it was within 15%, but it has a long tail
 
@@ -129,7 +129,7 @@ def estimate(
 ) -> dict[int, Outcome]:
     """Outcomes for the first time, which may be infinite, and for any others that its samples serve well.
 
-    `nudged` has each parameter whose elasticity is wanted. Raises pool.Stopped while tuning.
+    `nudged` has each parameter whose elasticity is wanted. Raises Stopped while tuning.
     """
     system, names, _ = subject = _subject(whole, times[0], options)
     chances = system.chances(times[0])

@@ -21,7 +21,7 @@ def _frequencies(examples: States, weights: Floats, components: int) -> Floats:
 
 
 def fit(examples: States, components: int, count: int) -> tuple[Floats, Floats]:
-    """Each family's share, and (components, families) chances of being flipped. The first examples seed the families."""
+    """Each family's share, and (components, families) chances of being flipped. The first examples are the seeds."""
     from scipy.sparse import csr_array
 
     size, count = states.count(examples), max(min(count, _MOST_CELLS // components), 1)

@@ -14,7 +14,7 @@ PLANES = 32
 
 
 class Gates(NamedTuple):
-    """A `Circuit`, or else a `Net`, as arrays. A component is *flipped* in a sample if it is not in its usual condition."""
+    """A `Circuit`, or else a `Net`, as arrays. A *flipped* component is not in its usual condition."""
 
     needs: Ints
     starts: Ints

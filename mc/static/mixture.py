@@ -56,7 +56,7 @@ class Mixture(NamedTuple):
 
 
 def log_ratios(natural: Floats, others: Floats) -> tuple[Floats, Floats]:
-    """For each column of `others`: its log density over `natural` where nothing is flipped, and each flipped one's addition."""
+    """For each column of `others`: its log density over `natural` with nothing flipped, and what each flip adds."""
     with np.errstate(divide="ignore", invalid="ignore"):
         usual = np.log1p(-others) - np.log1p(-natural)[:, None]
         flipped = np.nan_to_num(np.log(others) - np.log(natural)[:, None], neginf=-1e4) - usual
@@ -212,10 +212,10 @@ def sample(
     gates: Gates, mix: Mixture, block: Block, parts: bool = False, flipped: bool = False
 ) -> tuple[Floats, Trace]:
     key, first, count = block
-    lanes = np.zeros((flipped * -(-count // LANES), len(gates.usually_down)), np.uint64)
+    lanes = np.zeros((math.ceil(count / LANES) if flipped else 0, len(gates.usually_down)), np.uint64)
     scores, trace = (
         np.zeros(count),
-        Trace(np.full(count, -1, np.int32), np.zeros((parts * count, len(mix.shares))), lanes),
+        Trace(np.full(count, -1, np.int32), np.zeros((count if parts else 0, len(mix.shares))), lanes),
     )
     _sample(gates, mix, new_work(gates, mix), key, first, NO_STATES, scores, trace)
     return scores, trace

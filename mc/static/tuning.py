@@ -27,9 +27,16 @@ from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import Net
 
 _COMMON = 0.05  # failures this common need no biasing
-_ROUNDS, _MOST_ROUNDS, _PILOT, _BLOCK = 3, 10, 8192, 4096
+_USUALLY = 0.9  # a component that is likelier than this to be down is flipped when it is up
+_ROUNDS = 3  # of refitting, after the last family was added
+_MOST_ROUNDS = 10
+_PILOT, _BLOCK = 8192, 4096  # samples
+# The mixture's first shares: the known cuts and trees, the fitted families, and the broad measure.
+_CUT_SHARE, _FAMILY_SHARE, _BROAD_SHARE = 0.5, 0.4, 0.1
+_KEPT_SHARE = 0.4  # each part keeps at least this much of its first share
+_NEW_FAMILY_FLOOR = 0.04  # and the families added in one round, this much of the whole
 NEGLIGIBLE = 0.1  # of the error asked for
-_POPULATION = 256
+_POPULATION = 256  # failures, in annealing
 _WITNESS_BATCHES = 32  # of 64 cuts, shared among the modes
 _EXPOSED = 300.0  # a witness that scores this many times the answer is given a family
 _EXAMPLES, _NEW_FAMILIES, _MOST_FAMILIES = 1024, 8, 112
@@ -61,14 +68,15 @@ class Tuner:
 
     def __post_init__(self) -> None:
         down, up = self.chances.down[:, 0], self.chances.up[:, 0]
+        usually_down = down > _USUALLY
         if isinstance(self.structure, Net):  # each variable is listed as an input of no gate
             none, inputs = np.zeros(0, np.int32), np.arange(0, 2 * len(down), 2, dtype=np.int32)
-            self.gates = Gates(none, none, inputs, down > 0.9, arcs_of(self.structure))
+            self.gates = Gates(none, none, inputs, usually_down, arcs_of(self.structure))
         else:
-            self.gates = Gates(*self.structure.arrays, down > 0.9, arcs_of(None))
-        self.natural = np.where(down > 0.9, up, down)
+            self.gates = Gates(*self.structure.arrays, usually_down, arcs_of(None))
+        self.natural = np.where(usually_down, up, down)
         self._key, self._used = stream_key(self.options.seed, self.options.point, stopping.TUNING), 0
-        self._listed_for = np.where(down > 0.9, 1.0, down)
+        self._listed_for = np.where(usually_down, 1.0, down)
         self._search_key = stream_key(self.options.seed, self.options.point, stopping.SEARCH)
         self._random = np.random.default_rng(self._key)
 
@@ -242,12 +250,16 @@ class Tuner:
         return Tuned(sampler, found, self._moved(witnesses), annealed, proven=False)  # not those that it was fitted to
 
     def _fitted(self, found: Found, trees: Trees, witnesses: Witnesses) -> MixtureSampler:
+        """Refit the mixture to pilot runs, and add families for any witnesses that still score too high."""
         known, broad = len(found.cuts.members) > 0, self._broad
         sizes, fitted = np.ones(1), broad[:, None]
         if known:
             sizes, fitted = self.pool.run(lambda: families.of_cuts(found, self.natural, self._random))
-        shares = np.array([0.5 * (known or len(trees.sides) > 0), *(0.4 * sizes), 0.1])
-        least, floor, last = shares * 0.4, fitted / 2 if known else self.natural[:, None] / 2, _ROUNDS
+        cut_share = _CUT_SHARE if known or len(trees.sides) else 0.0
+        shares = np.array([cut_share, *(_FAMILY_SHARE * sizes), _BROAD_SHARE])
+        least = shares * _KEPT_SHARE
+        floor = fitted / 2 if known else self.natural[:, None] / 2
+        last = _ROUNDS
         for done in range(1, _MOST_ROUNDS + 1):
             mix = mixture(shares, self.natural, np.column_stack([fitted, broad]), found, trees)
             scores, trace = self._pilot(mix, _PILOT * (1 if last == _ROUNDS >= done and found.stalled else 4))
@@ -261,8 +273,9 @@ class Tuner:
             if room and highest_scores(*own, mode_count(self.gates)).max() > limit:
                 more = self._families_for(witnesses.select(np.flatnonzero(own[0] > limit)))
                 fitted, floor = np.hstack([fitted, more]), np.hstack([floor, more / 4])
-                shares = np.insert(shares, -1, np.full(more.shape[1], 0.4 / more.shape[1]))
-                least, last = np.insert(least, -1, np.full(more.shape[1], 0.04 / more.shape[1])), done + _ROUNDS
+                shares = np.insert(shares, -1, np.full(more.shape[1], _FAMILY_SHARE / more.shape[1]))
+                least = np.insert(least, -1, np.full(more.shape[1], _NEW_FAMILY_FLOOR / more.shape[1]))
+                last = done + _ROUNDS
             if done >= last:
                 break
         return self._sampler("cuts", mixture(shares, self.natural, np.column_stack([fitted, broad]), found, trees))

@@ -1,4 +1,7 @@
-"""Discrete distributions laid end to end in one array, sampled in constant time."""
+"""Discrete distributions laid end to end in one array, sampled in constant mean time.
+
+The method is inversion with an index table (Chen and Asau, 1974).
+"""
 
 from typing import NamedTuple
 

@@ -23,18 +23,19 @@ Progress = Callable[[str, int, int], None]  # what is being done, paths finished
 Audit = Callable[[Tally], list[str]]  # gives a sampler's own reasons to doubt a tally
 Block = tuple[Words, int, int]  # a stream's key, the first path, and how many
 
+# The stages of an estimate, each with its own random stream.
 PILOT, MAIN, CROSS_CHECK, TUNING, REACH, SEARCH, CENSUS = range(7)
 NUDGE = 1e-6  # the relative change in a parameter from which elasticities are found
 FEWEST_PATHS = 4096
 
 _LABELS = ("pilot", "sampling", "checking", "tuning", "pilot", "tuning", "tuning")
-_PILOT_EFFECTIVE = 200.0
-_MARGIN = 1.3
-_REACH = 2.5
+_PILOT_EFFECTIVE = 200.0  # the effective sample size at which a pilot's variance is believed
+_MARGIN = 1.3  # on the sample size that a pilot predicts
+_REACH = 2.5  # another time is served if its coefficient of variation is within this factor of the first's
 _ELASTICITY_PATHS = 2**17
-_SECOND_CHANCES = 2
-_SMALLEST_BLOCK, _LARGEST_BLOCK = 512, 16384
-_BLOCK_CELLS = 2**20
+_SECOND_CHANCES = 2  # how often a run that is precise but doubted is made four times as long
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 512, 16384  # paths
+_BLOCK_CELLS = 2**20  # paths times columns, which bounds a block's memory
 
 
 class Sampler(Protocol):

@@ -58,9 +58,10 @@ def test_coverage_and_workers(write, measure):
 
 def test_a_mode_taken_from_the_importance_function_lowers_the_status(write, monkeypatch):
     real, path = importance.Projector.approximations, write("m.ast", POOL)
-    blind = lambda *args: [
-        importance.Approximation(own.part) if ">= 10" in own.part.name else own for own in real(*args)
-    ]
+
+    def blind(*args):
+        return [importance.Approximation(own.part) if ">= 10" in own.part.name else own for own in real(*args)]
+
     monkeypatch.setattr(importance.Projector, "approximations", blind)
     found = surebound.estimate(path, seed=1, method="projected", time=200, replications=8192, target=1e-3)
     assert (found.status, found.target.answer) == ("unreliable", "undecided")

@@ -42,7 +42,7 @@ def _can_count(explorer: Explorer, payoffs: Floats) -> bool:
 
 
 def modes_of(model: RuleModel, tally: Tally, goal: Goal) -> list[Mode]:
-    """Every cause is steered towards by its worth, so one with no hit could have scored no more than the others."""
+    """Every cause is steered towards by its payoff, so one with no hit could have scored no more than the others."""
     ways = reported(model, tally, [tally.largest if tally.hits else math.inf] * len(model.causes))
     return [way for way in ways if goal.payoffs is None or goal.payoffs[way.cause] > 0]
 
@@ -69,7 +69,9 @@ def estimate(
         return dict.fromkeys(range(len(fractions)), faint)
     if approximation.inside == approximation.beyond == 0:
         reachable = goal.payoffs is None and _can_count(explorer, np.ones(len(model.causes)))
-        return dict.fromkeys(range(len(fractions)), stopping.impossible(options.method, [_TOO_SMALL] * reachable))
+        return dict.fromkeys(
+            range(len(fractions)), stopping.impossible(options.method, [_TOO_SMALL] if reachable else [])
+        )
     if not (regardless or (covered(approximation) and approximation.converged)):
         raise Uncovered
     programs = [subject.compile(goal.build(other)) for other in subject.perturbed.values()]
@@ -86,10 +88,14 @@ def estimate(
         fewest_paths(approximation, options, model.hooked) if method == "guided" and options.death_check == 1 else 0.0
     )
     fewest = int(fewest) if fewest < math.inf else 0
-    run = stopping.sample(sampler, options, pool, progress, lambda tally: [_BEYOND] * (tally.count < fewest), fewest)
-    doubts = [_UNSETTLED] * (sampler.plan.returns and not approximation.converged)
-    doubts += [_BEYOND] * (goal.payoffs is not None and not covered(approximation))
-    notices = [_DEATH_LASTS] * (options.death_check > 1 and not (sampler.plan.follows and explorer.complete))
+    run = stopping.sample(
+        sampler, options, pool, progress, lambda tally: [_BEYOND] if tally.count < fewest else [], fewest
+    )
+    doubts = [_UNSETTLED] if sampler.plan.returns and not approximation.converged else []
+    if goal.payoffs is not None and not covered(approximation):
+        doubts.append(_BEYOND)
+    stays_on_graph = sampler.plan.follows and explorer.complete
+    notices = [_DEATH_LASTS] if options.death_check > 1 and not stays_on_graph else []
     outcomes = {}
     for index, tally in zip(served, run.tallies, strict=True):
         outcome = replace(stopping.conclude(run, tally, doubts), notices=notices)

@@ -22,7 +22,7 @@ EDGES, QUEUED, ZERO_RATES = 0, 1, 2
 
 _EDGES_PER_STATE = 6
 _KEY_BYTES = 64 * 2**20
-_TYPICAL_TILT = 3.0
+_TYPICAL_TILT = 3.0  # times 1 / T: what a path loses in its score for the time that it takes
 
 
 class Graph(NamedTuple):

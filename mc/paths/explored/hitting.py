@@ -15,7 +15,7 @@ from mc.paths.explored import relaxation
 from mc.paths.explored.graph import EDGES, Graph
 from sysmodel.compile.kernel import Flags, Floats, Ints, inline, kernel
 
-_DENSE = 96
+_DENSE = 96  # a component of up to so many states is solved by elimination
 _EDGE_VISITS = 60_000_000  # in one solution; a model that needs more is left to the projected sampler
 
 

@@ -1,4 +1,4 @@
-"""Each measure of a rule model, from the chances of reaching stops in the models that `watching` makes."""
+"""Each measure of a rule model, from the chances of stops in the models that `sysmodel.rules.cycles` makes."""
 
 import copy
 import math
@@ -20,7 +20,7 @@ from sysmodel.rules.modes import failure_modes
 from sysmodel.rules.reachability import OBSERVATION_RATE, earning
 
 _SURVEYED = STAGES[1]
-_CLOSING = 0.3  # the share of the states that are on the frontier
+_CLOSING = 0.3  # a graph is closing in if less than this share of its states are on the frontier
 
 
 class Explored:
@@ -29,11 +29,12 @@ class Explored:
     def __init__(self, subject: Subject, measure: str, times: Sequence[float]) -> None:
         perturbed = {name: failure_modes(other).model for name, other in subject.perturbed.items()}
         self._subject = subject = replace(subject, model=failure_modes(subject.model).model, perturbed=perturbed)
-        self._measure, self._times, self._goal, earns = measure, times, Goal(times[0]), measure in measures.REWARDS
+        self._measure, self._times = measure, times
+        self._goal = Goal(times[0])
+        earns = measure in measures.REWARDS
         model = earning(subject.model, mortal=measure == measures.TO_FAILURE) if earns else subject.model
-        self._explorer = explorer = new_explorer(
-            subject, model, times[0] if measure in measures.TIMED else measures.EVER if model.aged else times[0]
-        )
+        mission = measures.EVER if model.aged and measure not in measures.TIMED else times[0]
+        self._explorer = explorer = new_explorer(subject, model, mission)
         subject.progress("exploring", 0, 0)
         if measure == measures.UNRELIABILITY:
             self._approximation = subject.pool.run(
@@ -83,23 +84,12 @@ class Explored:
             regardless = regardless or (bounded and not model.aged)
             return reach(subject, self._goal, fractions, regardless, (explorer, self._approximation))
         if measure == measures.UNAVAILABILITY:
-            goal = Goal(
-                mission,
-                cycles.seen_down,
-                np.full(len(model.causes), 1 / OBSERVATION_RATE),
-                OBSERVATION_RATE * mission,
-                True,
-            )
+            payoffs = np.full(len(model.causes), 1 / OBSERVATION_RATE)
+            goal = Goal(mission, cycles.seen_down, payoffs, unknown=OBSERVATION_RATE * mission, density=True)
             return reach(subject, goal, fractions, regardless)
         if measure == measures.MTTF:
             return {0: regenerative.mean_life(subject, explorer, cycles.TIME, regardless)}
         if measure == measures.STEADY:
-            return {
-                0: regenerative.steady(
-                    subject,
-                    regenerative.surveyed(subject, cycles.seen_down(model), mission),
-                    cycles.DOWN_TIME,
-                    regardless,
-                )
-            }
+            observed = regenerative.surveyed(subject, cycles.seen_down(model), mission)
+            return {0: regenerative.steady(subject, observed, cycles.DOWN_TIME, regardless)}
         return rewards.estimate(subject, measure, times, regardless)

@@ -12,7 +12,7 @@ from mc.paths.explored import crossing, proposals
 from mc.paths.explored.graph import EDGES, Explorer, Graph
 from mc.paths.explored.proposals import Scratch
 from mc.paths.explored.sampler import sample_block
-from mc.paths.explored.weights import SMALLEST_WEIGHT, Log, Plan, Work
+from mc.paths.explored.weights import SMALLEST_WEIGHT, Log, Path, Plan, Work
 from mc.paths.explored.zero_variance import Approximation, steer
 from mc.statistics import discrete
 from mc.statistics.stopping import Block
@@ -49,7 +49,7 @@ class Goal:
 
 
 def new_log(paths: int = 0, room: int = 0) -> Log:
-    steps, ends = np.empty((room, 2), np.int32), np.zeros(paths + bool(paths), np.int64)
+    steps, ends = np.empty((room, 2), np.int32), np.zeros(paths + 1 if paths else 0, np.int64)
     return Log(steps, np.empty((room, 2)), ends, np.zeros(paths, np.int32), np.zeros(paths), private(1, np.int64))
 
 
@@ -84,19 +84,19 @@ class Sampler(OnGraph):
     def new_work(self) -> Work:
         model, period = self.program.model, self.plan.period
         return Work(
-            private(4, np.uint64),
-            private((period + 1) * model.width, np.int32).reshape(period + 1, model.width),
-            private((period + 1) * 7, np.float64).reshape(period + 1, 7),
-            private(self.graph.table.keys.shape[1], np.uint64),
-            private(crossing.MOST_STATES, np.float64),
-            private(crossing.MOST_STATES, np.float64),
-            private(crossing.MOST_TERMS, np.float64),
-            private(len(model.statistics), np.float64),
-            Scratch(
+            generator=private(4, np.uint64),
+            trail=private((period + 1) * model.width, np.int32).reshape(period + 1, model.width),
+            marks=private((period + 1) * len(Path._fields), np.float64).reshape(period + 1, -1),
+            key=private(self.graph.table.keys.shape[1], np.uint64),
+            exits=private(crossing.MOST_STATES, np.float64),
+            sums=private(crossing.MOST_STATES, np.float64),
+            terms=private(crossing.MOST_TERMS, np.float64),
+            statistics=private(len(model.statistics), np.float64),
+            scratch=Scratch(
                 private(2 * len(model.rules) + 1, np.float64), private(model.width, np.int32), private(1, np.float64)
             ),
-            private(3, np.float64),
-            new_log(),
+            home=private(3, np.float64),
+            log=new_log(),
         )
 
     def new_worker(self) -> Callable[[Block], Tallies]:

@@ -1,4 +1,4 @@
-"""Proposals: how a path picks its next rule in a state that no guide covers.
+"""Proposals: how a path picks its next rule outside the explored graph.
 
 A proposal returns a rule and the probability with which it picked it. It must give every rule with
 a positive rate some chance; nothing else about it affects the estimate's mean.
@@ -20,7 +20,7 @@ FIXED_BIAS, BALANCED, IMPORTANCE = range(3)
 NO_RULE = -1
 NATURAL_SHARE = 0.2  # of the trips beyond the graph
 
-_HOOK_SHARE = 0.9
+_HOOK_SHARE = 0.9  # of the chance, which follows the importance hook
 _SURE = 1 - 1e-6  # so that every rule keeps some chance
 _FAINT = 1e-30  # of the total rate; an observation is fainter
 _ENDLESS = 1e100  # a mission this long sets no time
@@ -62,7 +62,7 @@ def _fault_at(machine: Machine, left: float, threshold: float) -> int:
 
 @inline
 def _fixed_bias(machine: Machine, race: Race, bias: float, mission: float, u: float) -> tuple[int, float]:
-    """ASSURE's scheme: faults with probability `bias`, the rest otherwise, and by rate within each class."""
+    """Failure biasing, as in ASSURE: faults with probability `bias`, the rest otherwise, and by rate within each class."""
     share, chosen = _fault_share(race, bias), NO_RULE
     if u < share:
         chosen = _fault_at(machine, u / share * race.faults, white.FAST_ABOVE / mission)
@@ -110,7 +110,7 @@ def _by_hook(machine: Machine, race: Race, state: Ints, scratch: Scratch) -> flo
 
 @inline
 def _mix_in(machine: Machine, scratch: Scratch, total: float, share: float) -> None:
-    """Give a share of the chance to rules in proportion to their worth, which follows the odds in the scratch."""
+    """Give a share of the chance to rules in proportion to the second half of `scratch.chances`."""
     if total > 0:
         for rule in range(machine.rules):
             scratch.chances[rule] += share * (scratch.chances[machine.rules + rule] / total - scratch.chances[rule])
@@ -118,9 +118,9 @@ def _mix_in(machine: Machine, scratch: Scratch, total: float, share: float) -> N
 
 @inline
 def _natural_chances(machine: Machine, race: Race, mission: float, length: int, chances: Floats) -> None:
-    """The model's own, so that a weight does not wander however long the path.
+    """The model's own, so that a weight does not drift however long the path.
 
-    Faint rules are taken twice in a mission, or where time is no guide, at a falling share of the steps.
+    Faint rules are taken twice in a mission, or where time sets no scale, at a falling share of the steps.
     """
     total, faint = race.faults + race.others, 0.0
     for rule in range(machine.rules):

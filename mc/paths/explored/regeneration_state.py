@@ -1,4 +1,7 @@
-"""Finds the state that a model's cycles start from. Any hub gives an unbiased answer; a busy one gives short cycles."""
+"""Finds the regeneration state, at which a model's cycles begin and end.
+
+Any recurrent state in which no clock runs gives an unbiased answer. The most visited one gives the shortest cycles.
+"""
 
 import numpy as np
 
@@ -8,9 +11,10 @@ from sysmodel.compile.states import state_at
 from sysmodel.rules.interpreter import Interpreter
 from sysmodel.rules.model import VANISHING, RuleModel
 
-_WALK, _CANDIDATES = 1_000_000, 20
-_WIDEST = 250_000
-_STRAYING = 1e-3  # of a walk's steps
+_WALK = 1_000_000  # steps
+_CANDIDATES = 20  # the most visited states, among which one without a clock is sought
+_WIDEST = 250_000  # states
+_STRAYING = 1e-3  # the graph is widened if this share of a walk's steps end on its frontier
 
 
 @kernel
@@ -43,7 +47,7 @@ def widen(explorer: Explorer) -> None:
 
 
 def most_visited(model: RuleModel, explorer: Explorer, start: int) -> int | None:
-    """The hub, where no clock may be running."""
+    """Of the states that take time and have no clock running, the one that a walk from `start` visits most."""
     graph, size, visits = explorer.graph, explorer.size, _visits(explorer, start)
     visits[(graph.first[:size] == graph.last[:size]) | (graph.total[:size] > VANISHING)] = 0
     if not model.aged:

@@ -1,4 +1,10 @@
-"""Long-run measures by the regenerative method: ratios of means over the cycles from one state back to it."""
+"""Long-run measures by the regenerative method (Crane and Iglehart, 1975), over the cycles from one state back to it.
+
+    MTTF = E[cycle length] / P(failure in a cycle)
+    steady unavailability = E[time down in a cycle] / E[cycle length]
+
+The two parts of a ratio are estimated from separate samples, each with a proposal of its own.
+"""
 
 import math
 from collections.abc import Sequence
@@ -31,6 +37,7 @@ from sysmodel.rules.reachability import OBSERVATION_RATE
 
 _STILL = 1e25 * OBSERVATION_RATE  # a state that is left more slowly has no exit but the observation
 _ENDLESS = 1e-15 / OBSERVATION_RATE  # a cycle this long is one that only the observation ends
+_MOST_TRAPS = 100  # that the search for a recurrent state moves on into
 
 
 def surveyed(subject: Subject, model: RuleModel, mission: float) -> Explorer:
@@ -46,7 +53,7 @@ def _trapped(explorer: Explorer, goals: Flags) -> Longs:
 
 
 class _Cycles:
-    """Estimates parts of the cycles round one hub, each from its own stream."""
+    """Estimates parts of the cycles round one regeneration state, each from its own stream."""
 
     def __init__(
         self, subject: Subject, explorer: Explorer, regeneration: int, parts: int, mortal: bool, regardless: bool
@@ -90,7 +97,7 @@ def _endless(model: RuleModel, counted: str) -> Outcome:
 
 
 def mean_life(subject: Subject, explorer: Explorer, counted: str, regardless: bool) -> Outcome:
-    """The time before the hub, plus the chance of reaching it times a cycle's length over its chance of failure."""
+    """E[time before regeneration] + P(regeneration) * E[cycle length] / P(failure in a cycle)."""
     model = subject.model
     subject.pool.run(partial(widen, explorer))
     if len(_trapped(explorer, explorer.graph.cause[: explorer.size] != ALIVE)):
@@ -128,7 +135,7 @@ def steady(subject: Subject, explorer: Explorer, counted: str, regardless: bool)
             raise ModelError("with prune states, this measure is not defined", Location(subject.model.name))
         return _certain(1.0)
     regeneration, trapped = most_visited(subject.model, explorer, 0), np.zeros(0, np.int64)
-    for _ in range(100):
+    for _ in range(_MOST_TRAPS):
         if (
             regeneration is None
             or graph.total[regeneration] < _STILL
@@ -144,9 +151,8 @@ def steady(subject: Subject, explorer: Explorer, counted: str, regardless: bool)
     down = cycles.part(counted)
     if cycles.outcomes[0].diagnostics.get("impossible"):
         return stopping.impossible("regenerative", [])
-    if (length := cycles.part(TIME)).low > 1 / math.sqrt(
-        OBSERVATION_RATE
-    ):  # some cycles end in a trap beyond the survey
+    length = cycles.part(TIME)
+    if length.low > 1 / math.sqrt(OBSERVATION_RATE):  # some cycles end in a trap beyond the survey
         raise no_regeneration
     most = 1.0 if counted == DOWN_TIME else math.inf
     outcome = quotient(down, length).outcome(cycles.outcomes, subject.options.rel_error, most)

@@ -1,4 +1,4 @@
-"""Solves `reach`'s equations on one large component, by symmetric Gauss-Seidel sweeps and two ways to hurry them."""
+"""Solves the `hitting` equations on one large component, by symmetric Gauss-Seidel sweeps, accelerated in two ways."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A path's weight: how each step changes it, and what it is worth by a given time.
+"""A path's weight: how each step changes it, and what it scores by a given time.
 
 Time in slow states is integrated exactly (`crossing`). Time in states with fast exponential exits is
 sampled, which keeps the Markov estimate unbiased however stiff the rates. Recoveries known only by

@@ -18,13 +18,17 @@ from sysmodel.compile.kernel import Flags, Floats, Longs, kernel
 from sysmodel.rules.model import VANISHING
 
 _BINS, _GROWTH = 8, 4.0  # so many equal bins of time, for each such factor in the time left
+_MOST_SCALES = 20  # such factors
+_FEWEST_STEPS, _MOST_STEPS = 3, 32  # in a bin
 _AT_ONCE = 1e4  # the rate of an immediate step, over the fastest other rate
 _ROUNDING = 1 + 1e-14  # keeps the diagonal dominant
 _SOLVING = 2e8  # entries of the factors to pass over, at most, in one solution
 ELIMINATION = 1e9  # the most multiplications in a factorisation
-_SWEEPS, _SETTLED, _FAINT = 16, 0.01, 1e-100
+_SHORT_STEP_ELIMINATION = ELIMINATION / 30  # and where steps are so short that sweeps settle soon
+_SWEEPS = 16  # of Gauss-Seidel, at most
+_SETTLED, _FAINT = 0.01, 1e-100  # the relative and the absolute change at which they end
 _STIFFEST = 1e10  # the longest time, in holding times of the fastest state, that rounding lets a solution reach
-_MIXED = 1e-3
+_MIXED = 1e-3  # a chain has settled once the mean payoffs from its recurrent nodes agree this closely
 
 
 class Network(NamedTuple):
@@ -69,7 +73,7 @@ def network(chain: Chain, examples: Longs, least_pace: float, scales: Floats | N
     starting = chain.sources == START
     classes, size = np.where(starting, 0, chain.classes), len(chain.keys)
     instant = starting | (chain.rates >= VANISHING)
-    totals = np.bincount(chain.sources, chain.rates * instant, size)[chain.sources]
+    totals = np.bincount(chain.sources, np.where(instant, chain.rates, 0.0), size)[chain.sources]
     rates = chain.rates * (1.0 if scales is None else scales[classes])
     rates[instant] = chain.rates[instant] / totals[instant] * _AT_ONCE * max(fastest(chain), least_pace)
     rules = np.where(instant, -1, examples[classes])
@@ -79,7 +83,7 @@ def network(chain: Chain, examples: Longs, least_pace: float, scales: Floats | N
 def joined(networks: Sequence[Network]) -> Network:
     offsets = np.cumsum([0, *(own.size for own in networks)])
     shifts = np.repeat(offsets[:-1], [len(own.rates) for own in networks])
-    sources, targets, rates, rules = (np.concatenate([own[i] for own in networks]) for i in range(1, 5))
+    sources, targets, rates, rules = map(np.concatenate, zip(*(own[1:] for own in networks), strict=True))
     return Network(int(offsets[-1]), sources + shifts, targets + shifts, rates, rules)
 
 
@@ -134,7 +138,9 @@ class _Stepper:
     """Works on vectors in the order of `places`."""
 
     def __init__(self, net: Network) -> None:
-        self.net, (self.places, self._work), self._pace = net, ordering(net), net.pace
+        self.net = net
+        self._pace = net.pace
+        self.places, self._work = ordering(net)
         self._rows, self._columns = (np.append(self.places[ends], self.places) for ends in (net.sources, net.targets))
 
     def placed(self, values: Floats) -> Floats:
@@ -145,7 +151,7 @@ class _Stepper:
     def factorised(self, length: float, paces: Floats | None = None) -> Any:
         net = self.net if paces is None else self.net._replace(rates=self.net.rates * paces[self.net.rules])
         entries = np.append(-net.rates, net.exits * _ROUNDING + 1 / length) * length
-        if self._work > ELIMINATION or (self._work > ELIMINATION / 30 and length * self._pace < 1):
+        if self._work > ELIMINATION or (self._work > _SHORT_STEP_ELIMINATION and length * self._pace < 1):
             return _Sweeps(csr_array((entries, (self._rows, self._columns)), shape=(net.size, net.size)))
         matrix = csc_array((entries, (self._rows, self._columns)), shape=(net.size, net.size))
         return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.0)
@@ -153,7 +159,7 @@ class _Stepper:
 
 def time_grid(horizon: float, shortest: float) -> Floats:
     """The time left at each edge of the bins, rising from 0. The first bins are no longer than about `shortest`."""
-    levels = min(max(math.ceil(math.log(horizon / shortest / _BINS, _GROWTH)), 1), 20)
+    levels = min(max(math.ceil(math.log(horizon / shortest / _BINS, _GROWTH)), 1), _MOST_SCALES)
     ends = horizon / _GROWTH ** np.arange(levels, -1, -1)
     spans = (np.linspace(low, high, _BINS + 1)[1:] for low, high in zip([0, *ends[:-1]], ends, strict=True))
     return np.concatenate([[0.0], *spans])
@@ -175,7 +181,9 @@ def solve(
     """
     stepper, paced = _Stepper(net), bool((paces != 1).any())
     values, running = stepper.placed(final), stepper.placed(running)
-    found, factors, steps, length = [values], None, min(max(depth, 3), 32), 0.0
+    steps = min(max(depth, _FEWEST_STEPS), _MOST_STEPS)
+    found = [values]
+    factors, length = None, 0.0
     for span, own in zip(np.diff(left), paces, strict=True):
         if paced or not math.isclose(span / steps, length):
             if factors is not None:
@@ -213,7 +221,7 @@ def _reflected(net: Network, chain: Chain) -> Network:
 
 def mixing(net: Network, chain: Chain, mortal: bool, checkpoint: Callable[[], None]) -> Mixing:
     """For a `mortal` model, the payoff is the rate of reaching the target, and no stop is ever entered."""
-    hazards = np.bincount(net.sources, net.rates * (net.targets == TARGET), net.size)
+    hazards = np.bincount(net.sources, np.where(net.targets == TARGET, net.rates, 0.0), net.size)
     net, payoffs = _reflected(net, chain), hazards + chain.payoffs if mortal else chain.payoffs
     labels, reached = net.components, breadth_first_order(net.links, START, return_predecessors=False)
     leaving = labels[net.sources][labels[net.sources] != labels[net.targets]]
@@ -243,10 +251,10 @@ def mixing(net: Network, chain: Chain, mortal: bool, checkpoint: Callable[[], No
         settled = (most <= least * (1 + _MIXED)).all() and passing <= max(_MIXED * means[-1], 1e-300)
         if settled or times[-1] * pace > _STIFFEST or not pace:
             return Mixing(
-                np.array(times) * bool(pace),
-                np.array(means),
-                bool(settled),
-                least[least < np.inf],
-                not chain.frontier.any(),
+                times=np.array(times) if pace else np.zeros(len(times)),
+                means=np.array(means),
+                settled=bool(settled),
+                limits=least[least < np.inf],
+                complete=not chain.frontier.any(),
             )
         length *= _GROWTH

@@ -47,6 +47,7 @@ def clear_biases(work: Work) -> None:
 
 @inline
 def set_biases(importance: Importance, plan: Plan, work: Work, node: int) -> None:
+    """Each class's bias is the mean of h over its targets, over h at the node."""
     bin, biases, old = int(work.particle[BIN]), work.biases, work.counts[BIASED_NODE]
     if node == old and bin == work.counts[BIASED_BIN]:
         return
@@ -57,12 +58,14 @@ def set_biases(importance: Importance, plan: Plan, work: Work, node: int) -> Non
     for edge in range(np.uint32(importance.edges_at[node]), last):
         total += importance.shares[edge] * values[np.uint32(importance.targets[edge])]
         if edge + 1 == last or importance.classes[edge + 1] != importance.classes[edge]:
-            bias, total = max(total / values[node], _LEAST_BIAS), 0.0
+            bias = max(total / values[node], _LEAST_BIAS)
+            total = 0.0
             biases[np.uint32(importance.classes[edge])] = bias if bias >= plan.least_bias else 1.0
 
 
 @inline
 def choose_immediate(machine: Machine, layout: Layout, projection: Projection, work: Work, count: int) -> int:
+    """One of the `work.choices`, by its biased weight."""
     natural = biased = 0.0
     for i in range(count):
         rule = work.choices[i]
@@ -99,8 +102,13 @@ def bias_rates(
         if rate != 0:
             kind = layout.kinds[np.uint32(projection.examples[group])]
             rate *= recovering if kind == RECOVERY else 1.0
-            extra = rate * (_forcing(importance, projection, work, group) if kind == CLOCK else work.biases[group] - 1)
-            total, excess = total + (extra if kind == CLOCK else rate * work.biases[group]), excess + extra
+            if kind == CLOCK:  # its own time is in the timers, so only the extra rate is drawn here
+                extra = rate * _forcing(importance, projection, work, group)
+                total += extra
+            else:
+                extra = rate * (work.biases[group] - 1)
+                total += rate * work.biases[group]
+            excess += extra
         work.sums[group] = total
     return total, excess
 
@@ -131,7 +139,7 @@ def recover(machine: Machine, projection: Projection, plan: Plan, work: Work, ra
 def next_event(
     machine: Machine, projection: Projection, importance: Importance, work: Work, total: float, limit: float
 ) -> tuple[int, float, float]:
-    """The rule that fires first, or _WAITED if none does by the limit; when; and the likelihood ratio of its firing."""
+    """The rule that fires first, or WAITED if none does by the limit; when; and the likelihood ratio of its firing."""
     now, due = work.particle[NOW], timers.next_due(work.timers)
     then = now + streams.exponential(work.generator) / total if total > 0 else math.inf
     if min(then, due) > limit:

@@ -14,7 +14,7 @@ from sysmodel.compile.kernel import Floats, Ints, Longs, inline
 from sysmodel.rules.model import VANISHING
 
 _PRIOR = 3.0  # the visits or firings that the old chain counts for
-_FIRINGS = 400_000
+_FIRINGS = 400_000  # the most that one census records
 
 
 class Census(NamedTuple):
@@ -61,6 +61,7 @@ def corrected(chain: Chain, census: Census, first: int) -> Chain:
     # A class that no path met here keeps a share of its rate that falls as the visits grow.
     totals = np.where(measured > 0, measured, (1 - trust) * old_totals.reshape(size, classes)).ravel()
 
+    # Each class's total is shared among its targets by the firings seen, with the old chain as a prior.
     sources, groups, targets = census.firings.T.astype(np.int64)
     own = (first <= sources) & (sources < first + size) & (census.weights > 0)
     own[own] = visited[sources[own] - first]
@@ -72,6 +73,7 @@ def corrected(chain: Chain, census: Census, first: int) -> Chain:
     votes, pairs = np.bincount(edge, votes), codes // size
     rates = totals[pairs] * votes / np.bincount(pairs, votes)[pairs]
 
+    # The new edges and the unchanged ones, by source and then class.
     kept = (own[~changed] for own in (chain.sources, chain.classes, chain.targets, chain.rates))
     new = (own[rates > 0] for own in (pairs // classes, pairs % classes, codes % size, rates))
     columns = [np.append(*both) for both in zip(kept, new, strict=True)]

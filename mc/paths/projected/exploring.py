@@ -13,9 +13,11 @@ from mc.paths.projected.chains import START, TARGET, Chain
 from mc.paths.projected.layout import NONE, Layout, Part, Prepared
 from mc.paths.projected.projections import Level, Projection, class_of, hash_afresh
 from mc.paths.projected.store import (
+    DESTINATION,
     EDGES,
     NODES,
     QUEUED,
+    RULE,
     SAMPLES,
     TYPICAL_TILT,
     WORK,
@@ -36,8 +38,9 @@ from sysmodel.compile.kernel import Floats, kernel
 from sysmodel.compile.machine import Machine
 from sysmodel.measures import EVER
 
-# Common steps lead to a state in many orders, so each counts against it for much less than its chance.
-_ORDERS, _COMMON_STEP = 8.0, -0.01
+# A state's score adds log(_ORDERS * chance) for each step to it, since common steps lead there in many orders.
+_ORDERS = 8.0
+_COMMON_STEP = -0.01  # the most that a step adds, so that nearer states still come first
 _LEAST_STEP = math.log(0.01)  # with no deadline, a rare step is not put off for long
 
 
@@ -52,9 +55,9 @@ def _explore(machine: Machine, layout: Layout, projection: Projection, job: Job,
         node, first, state = store.nodes[sample], counts[EDGES], store.states[sample]
         if store.expanded[node] >= job.samples:
             continue
-        payoff, dead_end = (
-            examine(machine, layout, projection, job, store, sample, rates) if node != START else (0.0, False)
-        )
+        payoff, dead_end = 0.0, False
+        if node != START:
+            payoff, dead_end = examine(machine, layout, projection, job, store, sample, rates)
         if dead_end and job.mortal:
             add_edge(store, first, node, NONE, TARGET, NONE, EVER)
         hash_afresh(layout, projection, store.sums, state)
@@ -66,11 +69,12 @@ def _explore(machine: Machine, layout: Layout, projection: Projection, job: Job,
                 add_edge(store, first, node, group, target, rule, rate)
         total = compare_exits(store, node, first) + TYPICAL_TILT / job.mission
         for edge in range(first, counts[EDGES]):
-            target, step = store.edges[edge, 2], min(math.log(_ORDERS * store.rates[edge] / total), _COMMON_STEP)
+            target = store.edges[edge, DESTINATION]
+            step = min(math.log(_ORDERS * store.rates[edge] / total), _COMMON_STEP)
             score = store.scores[sample] + (step if job.mission < EVER else max(step, _LEAST_STEP))
             store.depths[target] = store.depths[target] or store.depths[node] + 1
             if wants(job, store, target, score):
-                successor_node(machine, layout, projection, job, store, sample, store.edges[edge, 3])
+                successor_node(machine, layout, projection, job, store, sample, store.edges[edge, RULE])
                 push(job, store, target, score)
         weigh(job, store, sample, first, payoff)
 
@@ -84,22 +88,23 @@ class Effort(NamedTuple):
 def explore(prepared: Prepared, part: Part, level: Level, mission: float, mortal: bool, effort: Effort) -> Chain:
     """If the model is `mortal`, paths end at its stops."""
     projection = level.projection
+    # A cause is tracked if the projection keeps every slot that it reads. The last, the dead end, always is.
     unseen = np.cumsum(np.append(0, projection.colours[prepared.stop_slots] == 0))
     tracked = np.append(np.diff(unseen[prepared.stop_slots_at]) == 0, True)
     chances = np.array([start.high for start in prepared.model.starts])
     machine, gauge = prepared.machines()
     job = Job(
-        part.cause,
-        part.payoff,
-        mortal,
-        mission,
-        effort.samples,
-        effort.work,
-        level.cone,
-        tracked,
-        prepared.starts,
-        chances,
-        gauge,
+        cause=part.cause,
+        payoff=part.payoff,
+        mortal=mortal,
+        mission=mission,
+        samples=effort.samples,
+        budget=effort.work,
+        cone=level.cone,
+        tracked=tracked,
+        starts=prepared.starts,
+        chances=chances,
+        gauge=gauge,
     )
     rates = np.zeros(max(len(prepared.kinds), len(chances)))
     store = new_store(prepared, effort.nodes, effort.samples, len(rates) + 1)

@@ -27,10 +27,11 @@ from sysmodel.rules.terms import slots, tabulated
 UNRELATED = 2**30  # the depth of a slot that cannot affect a condition
 
 _COMMUTATIVE = {"add", "mul", "and", "or", "min", "max", "eq"}
-_ROUNDS = 2
+_ROUNDS = 2  # of refinement
 _UNIT_SLOTS = 8  # a rule that touches more family members than this does not tie them into a unit
-_WEIGHT_RATIO = 1.5
-_MANY, _FEW_VALUES = 8, 16
+_WEIGHT_RATIO = 1.5  # rules that add amounts within this ratio to a sum are alike
+_MANY = 8  # rules that write or read one slot
+_FEW_VALUES = 16  # a slot with more is taken to be a count
 _REPAIR = 10.0  # a later rule that is so many times as fast as the faults is taken to undo them
 
 
@@ -146,6 +147,8 @@ def _units(colours: Words, touching: Ints, touched: Ints) -> Ints:
 
 
 class Families:
+    """Reads the model once. Gives its colourings, and what each slot depends on."""
+
     def __init__(self, prepared: Prepared) -> None:
         self._prepared, model, terms = prepared, prepared.model, prepared.terms
         self._forms = {True: Forms(prepared, (Kind.BOOL, Kind.INT)), False: Forms(prepared, (Kind.BOOL,))}
@@ -216,7 +219,8 @@ class Families:
             shapes.append(hash((int(prepared.kinds[r]), law, *map(forms.form, roots))))
         touching, touched = (np.array([touch[i] for touch in touches], np.int32) for i in (0, 1))
         role_words, shape_words = words(touch[2] for touch in touches), words(shapes)
-        shape_words += self._first.astype(np.uint64) * np.uint64(likeness.first != likeness.later)
+        if likeness.first != likeness.later:
+            shape_words += self._first.astype(np.uint64)
         ratios = np.where(self._first, likeness.first, likeness.later)
         rules = mixed(shape_words + _binned(self.log_sizes, shape_words, ratios))
         colours = mixed(words(hash((variable.low, variable.high)) for variable, _ in model.elements()))

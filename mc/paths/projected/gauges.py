@@ -4,7 +4,7 @@ The number is the probability that the condition comes true if its parts are ind
 at a rough chance: an OR adds, an AND multiplies, and a vote that lacks d inputs is about (e * their sum / d)^d. A
 variable that no rule can change at the start is as near as the guards of those that do. This is
 the compositional importance of Budde, D'Argenio and Monti (2017), weighted by rates. It only sorts states into nodes,
-whose worth then comes from their chain.
+whose importance then comes from their chain.
 """
 
 import math
@@ -30,7 +30,8 @@ _BIN = 0.8  # in the log of the number
 _UNDONE = 1e-6  # the chance of getting back what held at the start
 _REAL_STEPS = 16  # from the start to the threshold of a real number
 _ENUMERATED = 8  # a variable with no more values than this has no order
-_REGRESSIONS, _MOST_WRITERS = 1, 64
+_REGRESSIONS = 1  # how many times to go back from a variable to the guards of the rules that write it
+_MOST_WRITERS = 64  # and to how many such rules
 _READING = Variable("gauge", -(2**30), 2**30, 0)
 _CERTAIN, _NOTHING = ex.const(1.0), ex.const(0.0)
 
@@ -122,8 +123,11 @@ class _Nearness:
         terms = [(term, side is more) for side in (less, more) for term in operands(side, "add") if term.stateful]
         if all(term.low >= 0 and term.high <= 1 for term, _ in terms):
             inputs = [(_as_condition(term), rises) for term, rises in terms]
-            open_ = (ex.choice(own, *(_NOTHING, self.of(own, rises))[:: 1 if rises else -1]) for own, rises in inputs)
-            ratio = ex.divide(ex.multiply(ex.add(*open_), ex.const(math.e)), gap)
+            to_come = (
+                ex.choice(own, _NOTHING, self.of(own)) if rises else ex.choice(own, self.of(own, False), _NOTHING)
+                for own, rises in inputs
+            )
+            ratio = ex.divide(ex.multiply(ex.add(*to_come), ex.const(math.e)), gap)
             return ex.function(
                 "pow", ex.divide(ratio, ex.add(ex.multiply(ratio, ex.const(2.0)), ex.const(math.e))), gap
             )

@@ -221,7 +221,7 @@ class Projector:
         return backward.time_grid(question.horizon, shortest)
 
     def _solved(self, candidates: Sequence[Candidate], question: Question, left: Floats) -> list[Floats]:
-        """For each, (times, nodes, 2): h from its own payoffs, and h from its frontier. They are solved as one chain."""
+        """For each, (times, nodes, 2): h from its own payoffs, and h from its frontier. All are solved together."""
         payoffs = np.vstack([_payoffs(own.chain, question.scored) for own in candidates])
         nothing = np.zeros_like(payoffs)
         final, running = (nothing, payoffs) if question.scored == OVER_TIME else (payoffs, nothing)

@@ -18,7 +18,7 @@ from sysmodel.compile import machine as model
 from sysmodel.compile.kernel import inline
 from sysmodel.compile.machine import FAULTY, Machine
 
-_SELDOM = 0.03  # of the biased rate
+_SELDOM = 0.03  # a class with no more than this share of the biased rate is tried
 _UNKNOWN = -1.0
 
 

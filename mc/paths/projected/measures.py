@@ -28,6 +28,8 @@ _ASSUMED = notice("assumed-law", "plain simulation gives each recovery the gamma
 
 
 class Projected:
+    """One measure of one model. `is_apt` says whether this sampler suits it, and `estimate` gives the answer."""
+
     def __init__(self, subject: Subject, measure: str, times: Sequence[float]) -> None:
         self._subject, self._measure, self._times = subject, measure, times
         model, reward, costs = subject.model, None, measure in measures.REWARDS and measure != measures.REWARD
@@ -71,7 +73,7 @@ class Projected:
                 return None
             subject.pool.renew(seconds / 2)
             own = replace(subject, model=model, perturbed={}).asking(
-                point=subject.options.point + (2 + side << 40), target=None
+                point=subject.options.point + ((2 + side) << 40), target=None
             )
             ends.append(Projected(own, self._measure, self._times[:1]).estimate()[0])
         if any(end.status not in ("converged", "budget") or not end.rel_error < 0.5 for end in (*ends, middle)):

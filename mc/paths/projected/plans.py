@@ -12,13 +12,36 @@ from sysmodel.compile.machine import Machine
 ANY_STRATUM = -1
 UNSTEERED = 0  # the node of a path that has no importance function
 
-# A particle is one branch of a path. Its weight leaves out its stratum's share. With general recoveries the weight is
-# that of White's upper bound, and the lower bound's is LOWER times that, with DELAY less time.
-NOW, LOG_WEIGHT, LOWER, DELAY, NODE, BIN, COPIES, PARTICLE = range(8)
-# What is counted for a whole path, and for the present particle.
-STRATUM, START, PATH, WAITING, BORN, CAUSE, STEPS, BIASED_NODE, BIASED_BIN, HASTENED, ALL_STEPS = range(11)
-# For a census: the node that the particle is in or has just left, or UNSTEERED, and the class that it left by.
-LEFT, FIRED, COUNTS = range(11, 14)
+# A particle is one branch of a path. These are the entries of `Work.particle`.
+NOW = 0
+LOG_WEIGHT = 1  # without its stratum's share. With general recoveries, it is that of White's upper bound
+LOWER = 2  # the lower bound's weight over the upper's
+DELAY = 3  # the lower bound has this much less time
+NODE = 4  # the last one that it was known to be in
+BIN = 5  # of time
+COPIES = 6  # how many like it wait their turn
+PARTICLE = 7  # the number of entries
+
+# The entries of `Work.counts`. For the present path:
+STRATUM = 0
+START = 1
+PATH = 2  # its row
+WAITING = 3  # rows of particles that wait their turn
+BORN = 4  # particles so far
+# For the present particle:
+CAUSE = 5
+STEPS = 6
+BIASED_NODE, BIASED_BIN = 7, 8  # what `Work.biases` were set for
+HASTENED = 9  # whether `Plan.haste` applies now
+LEFT = 10  # for a census: the node that it has just left, or UNSTEERED
+FIRED = 11  # and the class that it left by
+# For the worker:
+ALL_STEPS = 12
+COUNTS = 13  # the number of entries
+
+# The entries of `Work.ratio`, for the firing that is about to happen.
+FIRING_RATIO = 0  # its likelihood ratio
+CENSUS_WEIGHT = 1
 
 
 class Importance(NamedTuple):
@@ -52,6 +75,8 @@ class Strata(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """What a run asks for. The first four are as in `importance.Question`."""
+
     horizon: float
     opens: float
     stagger: float
@@ -67,13 +92,15 @@ class Plan(NamedTuple):
 
 
 class Work(NamedTuple):
+    """One thread's scratch space."""
+
     tracker: Tracker
     timers: Timers
     gauge: Machine
     census: Census
     generator: Words
     particle: Floats
-    ratio: Floats  # (2,): the likelihood ratio of the firing that is about to happen, and its weight in a census
+    ratio: Floats
     counts: Longs
     biases: Floats  # for each class
     picked: Ints  # for each class, the rule that it is to fire by, or NONE

@@ -16,7 +16,7 @@ from sysmodel.compile.states import scramble
 
 _STRICT = [Likeness(True, 4.0, 4.0), Likeness(True, 50.0, 4.0), Likeness(True, 1e6, 4.0)]
 _LOOSE = [Likeness(False, 1e6, 4.0), Likeness(False, 1e6, 50.0)]
-_STRESSES = 3
+_STRESSES = 3  # the most that a counted level keeps
 _CHANGED = 0  # the quantum of a slot that is known only to be as it was at the start, or not
 
 
@@ -130,6 +130,7 @@ def _classed(
     """Relevant rules are classed by their `marks`, and every rule by its kind and factor."""
     layout, local_counts = prepared.layout, prepared.local_counts.astype(np.uint64)
     keys = mixed(np.where(relevant, mixed(marks) + local_counts, np.uint64(0))) + layout.factor.astype(np.uint64)
+    # The kind goes in the top three bits, so that the classes that take time sort first.
     keys = mixed(keys) >> np.uint64(3) | layout.kinds.astype(np.uint64) << np.uint64(61)
     _, examples, groups, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     localised = relevant & (sizes[groups] > 1) & (prepared.local_counts > 1)
@@ -137,22 +138,22 @@ def _classed(
     places, members = np.empty(len(keys), np.int32), np.argsort(groups, kind="stable").astype(np.int32)
     places[members] = np.arange(len(keys)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     timed = np.repeat(layout.kinds[examples] < IMMEDIATE, widths)
-    nodes = np.repeat(2 << np.ceil(np.log2(sizes)).astype(int), widths) * timed
+    nodes = np.where(timed, np.repeat(2 << np.ceil(np.log2(sizes)).astype(int), widths), 0)
     return Projection(
-        colours,
-        quanta,
-        units,
-        relevant,
-        relevant & _writing(layout, (colours != 0) | layout.decides),
-        (np.cumsum(widths) - widths)[groups].astype(np.int32),
-        localised,
-        places,
-        members,
-        np.repeat(np.cumsum(sizes) - sizes, widths).astype(np.int32),
-        np.repeat(examples, widths).astype(np.int32),
-        np.cumsum([0, *nodes], dtype=np.int32),
-        np.array([timed.sum()], np.int32),
-        np.array([NONE], np.int32),
+        colours=colours,
+        quanta=quanta,
+        units=units,
+        relevant=relevant,
+        telling=relevant & _writing(layout, (colours != 0) | layout.decides),
+        classes=(np.cumsum(widths) - widths)[groups].astype(np.int32),
+        localised=localised,
+        places=places,
+        members=members,
+        members_at=np.repeat(np.cumsum(sizes) - sizes, widths).astype(np.int32),
+        examples=np.repeat(examples, widths).astype(np.int32),
+        trees=np.cumsum([0, *nodes], dtype=np.int32),
+        counts=np.array([timed.sum()], np.int32),
+        gauge=np.array([NONE], np.int32),
     )
 
 
@@ -176,7 +177,7 @@ class _Cone:
         """If `counted`, all that is kept is how many slots have changed, and the values of a few shared stresses."""
         families, width = self._families, self._prepared.model.width
         colouring, strict = families.colouring(likeness), likeness.strict
-        colours = mixed(colouring.slots + families.roles(self._roots, strict)) * self.inside
+        colours = np.where(self.inside, mixed(colouring.slots + families.roles(self._roots, strict)), np.uint64(0))
         whole = summed(colours, colouring.units, width)[colouring.units]
         touches = mixed(colouring.roles + (colours + mixed(whole))[colouring.touched])
         marks = colouring.rules + summed(touches, colouring.touching, len(colouring.rules))
@@ -190,7 +191,8 @@ class _Cone:
                 np.arange(width, dtype=np.int32),
             )
             colours[stresses], quanta[stresses] = mixed(np.array(stresses, np.uint64) + np.uint64(2)), 1
-        projection = _classed(self._prepared, colours * (self.depths <= deepest), quanta, units, self.relevant, marks)
+        colours[self.depths > deepest] = 0
+        projection = _classed(self._prepared, colours, quanta, units, self.relevant, marks)
         return Level(projection, strict, self._slowest(projection), counted, self.inside)
 
     def _slowest(self, projection: Projection) -> Floats:

@@ -21,6 +21,7 @@ from mc.paths.projected.plans import (
     CAUSE,
     COPIES,
     DELAY,
+    FIRING_RATIO,
     LOG_WEIGHT,
     LOWER,
     NODE,
@@ -47,11 +48,23 @@ from sysmodel.compile.kernel import Words, inline, kernel
 from sysmodel.compile.machine import ENDLESS_PATH, FAULTY, Machine
 from sysmodel.limits import PATH_STEPS
 
+_STAGGER_TERMS = 4  # a staggered start is the sum of so many uniform times
+
 
 @inline
 def _has_stopped(machine: Machine, plan: Plan, work: Work) -> bool:
     """A prune state is never left, even where a failure is."""
     return bool(work.counts[CAUSE] >= 0 and (plan.mortal or machine.pruned[work.counts[CAUSE]]))
+
+
+@inline
+def _stop(machine: Machine, strata: Strata, plan: Plan, work: Work) -> float:
+    """Enter a stop in the census, and return what it earns."""
+    stratum = work.counts[STRATUM]
+    own = strata.owners[work.counts[CAUSE]] == stratum
+    note_arrival(work, strata.roots[stratum] - chains.START + (TARGET if own else ELSEWHERE))
+    scored = strata.scored[stratum] == ON_STOPPING or not plan.mortal
+    return scoring.payoff(machine, strata, work) if scored and work.particle[NOW] >= plan.opens else 0.0
 
 
 @inline
@@ -70,22 +83,20 @@ def _follow(
     while (rule != ENDED or counts[WAITING] > 0) and not model.halted(machine):
         if rule == ENDED:
             resume(layout, work)
-        if rule != WAITED and (
-            tracking.move(layout, projection, tracker, rule if rule >= 0 else machine.rules) or rule < 0
-        ):
-            counts[CAUSE] = model.classify(machine, tracker.state)
-        stopped, work.ratio[0] = _has_stopped(machine, plan, work), 1.0
+        if rule != WAITED:
+            resumed = rule < 0  # then any slot may have changed, as if by the extra rule that writes them all
+            if tracking.move(layout, projection, tracker, machine.rules if resumed else rule) or resumed:
+                counts[CAUSE] = model.classify(machine, tracker.state)
+        stopped = _has_stopped(machine, plan, work)
+        work.ratio[FIRING_RATIO] = 1.0
         if stopped:
-            own = strata.owners[counts[CAUSE]] == counts[STRATUM]
-            note_arrival(work, strata.roots[counts[STRATUM]] - chains.START + (TARGET if own else ELSEWHERE))
-            scored = strata.scored[counts[STRATUM]] == ON_STOPPING or not plan.mortal
-            rule, earned = ENDED, scoring.payoff(machine, strata, work) * (scored and work.particle[NOW] >= plan.opens)
+            rule, earned = ENDED, _stop(machine, strata, plan, work)
         else:
             rule, earned = take_step(machine, layout, projection, importance, strata, plan, work)
         if earned > 0:
             scoring.earn(machine, strata, plan, work, rows, earned, stopped)
-        if work.ratio[0] != 1:
-            work.particle[LOG_WEIGHT] += math.log(work.ratio[0])
+        if work.ratio[FIRING_RATIO] != 1:
+            work.particle[LOG_WEIGHT] += math.log(work.ratio[FIRING_RATIO])
         counts[STEPS] += 1
         counts[ALL_STEPS] += 1
         if counts[STEPS] > PATH_STEPS:
@@ -104,12 +115,14 @@ def _begin(strata: Strata, plan: Plan, work: Work, stratum: int) -> None:
     """Put a path's first particle in line. Its start is staggered by a smooth law, which averages out any period."""
     first, root = stratum * len(plan.starts), work.particles[0]
     at, chance = pick(strata.start_law, first, first + len(plan.starts), streams.uniform(work.generator))
-    work.counts[START], work.counts[WAITING], work.counts[BORN] = at - first, 1, 1
+    work.counts[START] = at - first
+    work.counts[WAITING] = work.counts[BORN] = 1
     root[NOW] = root[DELAY] = root[BIN] = 0.0
     root[LOG_WEIGHT] = math.log(plan.start_chances[at - first, 1] / chance)
-    root[NODE], root[LOWER], root[COPIES] = strata.roots[stratum], 1.0, 1.0
-    for _ in range(4 if plan.stagger > 0 else 0):
-        root[NOW] += plan.stagger / 4 * streams.uniform(work.generator)
+    root[NODE] = strata.roots[stratum]
+    root[LOWER] = root[COPIES] = 1.0
+    for _ in range(_STAGGER_TERMS if plan.stagger > 0 else 0):
+        root[NOW] += plan.stagger / _STAGGER_TERMS * streams.uniform(work.generator)
     model.copy(plan.starts[at - first], work.states[0])
     for i in range(work.ages.shape[1]):
         work.ages[0, i] = 0.0

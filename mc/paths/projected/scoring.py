@@ -10,8 +10,10 @@ from mc.paths.projected.plans import (
     BIASED_NODE,
     BIN,
     CAUSE,
+    CENSUS_WEIGHT,
     DELAY,
     FIRED,
+    FIRING_RATIO,
     LEFT,
     LOG_WEIGHT,
     LOWER,
@@ -37,11 +39,13 @@ _LARGEST_LOG = 345.0  # a weight that has overflowed stays so large that the dia
 
 @inline
 def payoff(machine: Machine, strata: Strata, work: Work) -> float:
-    """What the present state is worth to the path's stratum: a reward's rate, or 1 in one of its own stops."""
+    """What the present state pays the path's stratum: a reward's rate, or 1 in one of its own stops."""
     own, cause = strata.payoffs[work.counts[STRATUM]], work.counts[CAUSE]
     if own == DOWN:
         return 1.0 if cause >= 0 and strata.owners[cause] in (ANY_STRATUM, work.counts[STRATUM]) else 0.0
-    return float(machine.rates[own]) if own >= 0 else 1.0 if own == TIME else 0.0
+    if own >= 0:
+        return float(machine.rates[own])
+    return 1.0 if own == TIME else 0.0
 
 
 @inline
@@ -55,8 +59,10 @@ def earn(machine: Machine, strata: Strata, plan: Plan, work: Work, rows: Rows, a
     measured = stopping and not pruned and len(work.statistics) > 0
     measured = measured and model.measure(machine, work.tracker.state, work.statistics)
     for t, fraction in enumerate(plan.fractions):
-        columns, left = rows.columns[t], fraction * plan.horizon - particle[NOW] if stopping else math.inf
-        high, low = score if left >= 0 else 0.0, score * certain if left >= particle[DELAY] and not pruned else 0.0
+        columns = rows.columns[t]
+        left = fraction * plan.horizon - particle[NOW] if stopping else math.inf
+        high = score if left >= 0 else 0.0
+        low = score * certain if left >= particle[DELAY] and not pruned else 0.0
         value, gap = (0.0, 0.0) if pruned else ((high + low) / 2, (high - low) / 2)
         for column, x in ((tally.HIGH, high), (tally.UPPER, high), (tally.LOW, low), (tally.LOWER, low)):
             columns[column, path] += x
@@ -71,8 +77,9 @@ def earn(machine: Machine, strata: Strata, plan: Plan, work: Work, rows: Rows, a
 
 @inline
 def note_arrival(work: Work, node: int) -> None:
+    """Enter in the census the firing that led to this node."""
     if work.counts[LEFT] != UNSTEERED and node != UNSTEERED:
-        note_firing(work.census, work.counts[LEFT], work.counts[FIRED], node, work.ratio[1])
+        note_firing(work.census, work.counts[LEFT], work.counts[FIRED], node, work.ratio[CENSUS_WEIGHT])
     work.counts[LEFT] = UNSTEERED
 
 
@@ -93,7 +100,8 @@ def note_stay(
                 weight * length * tracking.class_rate(layout, projection, work.tracker, group)
             )
     if rule >= 0 and projection.relevant[rule]:
-        work.counts[LEFT], work.counts[FIRED], work.ratio[1] = node, work.tracker.entered[rule], weight * work.ratio[0]
+        work.counts[LEFT], work.counts[FIRED] = node, work.tracker.entered[rule]
+        work.ratio[CENSUS_WEIGHT] = weight * work.ratio[FIRING_RATIO]
 
 
 @inline

@@ -22,6 +22,7 @@ from mc.paths.projected.look_ahead import look_ahead
 from mc.paths.projected.plans import (
     BIN,
     CAUSE,
+    FIRING_RATIO,
     HASTENED,
     LOG_WEIGHT,
     NODE,
@@ -40,7 +41,7 @@ from sysmodel.compile import machine as model
 from sysmodel.compile.kernel import inline
 from sysmodel.compile.machine import ALIVE, BAD_STATE, Machine
 
-HASTENED_SHARE = 0.4  # of the horizon
+HASTENED_SHARE = 0.4  # of the horizon, for which `Plan.haste` lasts
 
 
 @inline
@@ -86,7 +87,7 @@ def _pass_time(
     plan: Plan,
     work: Work,
 ) -> tuple[int, float]:
-    """Returns the rule to fire, or _WAITED; and the time that was open to scoring, with each moment by its weight.
+    """Returns the rule to fire, or WAITED; and the time that was open to scoring, with each moment by its weight.
 
     That is relative to the weight at the end, before the likelihood ratio of the firing, which is left in `work.ratio`.
     """
@@ -108,19 +109,18 @@ def _pass_time(
         return recover(machine, projection, plan, work, race, total), 0.0
     if general:
         rule, wait = white.simulated_exit(machine, race, work.generator)
-        rule, then, ratio = (
-            rule if particle[NOW] + wait <= plan.horizon else WAITED,
-            min(particle[NOW] + wait, plan.horizon),
-            1.0,
-        )
+        then, ratio = particle[NOW] + wait, 1.0
+        if not then <= plan.horizon:
+            rule, then = WAITED, min(then, plan.horizon)
     else:
-        rule, then, ratio = next_event(
-            machine, projection, importance, work, total, _limit(importance, strata, plan, work)
-        )
+        limit = _limit(importance, strata, plan, work)
+        rule, then, ratio = next_event(machine, projection, importance, work, total, limit)
     open_for = 0.0
     if strata.scored[work.counts[STRATUM]] == OVER_TIME and then > plan.opens:
         open_for = weighted_time(then - max(particle[NOW], plan.opens), excess)
-    length, particle[NOW], work.ratio[0] = then - particle[NOW], then, ratio
+    length = then - particle[NOW]
+    particle[NOW] = then
+    work.ratio[FIRING_RATIO] = ratio
     particle[LOG_WEIGHT] += excess * length
     if len(work.census.visits) > 0:
         level = importance.logs[0, strata.roots[work.counts[STRATUM]]]
@@ -138,20 +138,21 @@ def take_step(
     plan: Plan,
     work: Work,
 ) -> tuple[int, float]:
-    """From a state that has not stopped: the rule to fire, or _WAITED or _ENDED; and what was earned on the way."""
+    """From a state that has not stopped: the rule to fire, or WAITED or ENDED; and what was earned on the way."""
     tracker, stratum = work.tracker, work.counts[STRATUM]
     hastened = plan.haste > 0 and work.particle[NOW] < HASTENED_SHARE * plan.horizon
     if hastened != work.counts[HASTENED]:
         work.counts[HASTENED] = hastened
         tracking.forget_rates(tracker)
-    if not tracking.refresh(
-        machine, layout, projection, tracker, work.timers, work.particle[NOW], plan.haste * hastened
-    ):
+    least_rate = plan.haste if hastened else 0.0
+    if not tracking.refresh(machine, layout, projection, tracker, work.timers, work.particle[NOW], least_rate):
         return ENDED, 0.0
     if len(work.timers.tails) > 0:
         work.particle[LOG_WEIGHT] += work.timers.tails[timers.LOG_RATIO]
         work.timers.tails[timers.LOG_RATIO] = 0.0
-    count, key = tracking.choices(layout, tracker, work.choices), tracker.sums[len(tracker.state)]
+    # A state with just one immediate rule to fire is no node of the chain, so it is passed through unsteered.
+    count = tracking.choices(layout, tracker, work.choices)
+    key = tracker.sums[len(tracker.state)]
     if count > 1:
         key += choice_key(class_of(layout, projection, work.choices[0], tracker.state))
     if count != 1 and projection.gauge[0] != NONE:
@@ -164,5 +165,7 @@ def take_step(
         return rule, machine.rates[layout.cost[rule]] if paid else 0.0
     rule, open_for = _pass_time(machine, layout, projection, importance, strata, plan, work)
     if rule == WAITED and work.particle[NOW] >= plan.horizon:
-        rule, open_for = ENDED, 1.0 if strata.scored[stratum] == AT_HORIZON else open_for
+        rule = ENDED
+        if strata.scored[stratum] == AT_HORIZON:
+            open_for = 1.0
     return rule, open_for * scoring.payoff(machine, strata, work) if open_for > 0 else 0.0

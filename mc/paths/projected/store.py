@@ -12,13 +12,15 @@ from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, Words, inline
 from sysmodel.compile.machine import Machine
 from sysmodel.compile.states import scramble
 
+# The entries of `Store.counts`. The last two are flags: the opposite of `Chain.even`, and `Chain.stuck`.
 NODES, SAMPLES, EDGES, QUEUED, WORK, UNEVEN, STUCK = range(7)
+SOURCE, CLASS, DESTINATION, RULE = range(4)  # the columns of `Store.edges`
 _SAMPLE_BYTES = 2**27
 _EDGES_PER_SAMPLE = 12
 TYPICAL_TILT = 3.0  # times 1 / T: what a path loses in its score for the time that it takes
 _LEAST_WEIGHT = 1e-4  # of a representative, against the likeliest
-# Every node gets a few representatives before any gets more.
-_FEW, _ROUND = 8, 1e6
+_FEW = 8  # every node gets so many representatives before any gets more
+_ROUND = 1e6  # which this penalty in rank, for each such round, ensures
 
 
 class Job(NamedTuple):
@@ -54,8 +56,8 @@ class Store(NamedTuple):
     scores: Floats  # the log of the chance of the way to it
     ranks: Floats  # in the queue
     heap: Ints
-    # For each edge: its source, class, target, and one of its rules
-    edges: Ints
+    # For each edge:
+    edges: Ints  # (edges, 4)
     rates: Floats
     # Scratch:
     probes: Ints  # (2, width)
@@ -64,8 +66,10 @@ class Store(NamedTuple):
 
 
 def new_store(prepared: Prepared, nodes: int, samples: int, room: int) -> Store:
+    """Holds START alone. `room` is the most that one representative can add."""
     width = prepared.model.width
-    samples, nodes = min(nodes * (samples + 1), _SAMPLE_BYTES // (4 * width)) + 2 * room, nodes + 2 * room
+    samples = min(nodes * (samples + 1), _SAMPLE_BYTES // (4 * width)) + 2 * room
+    nodes += 2 * room
     edges = samples * _EDGES_PER_SAMPLE
     store = Store(
         counts=np.zeros(STUCK + 1, np.int64),
@@ -98,6 +102,7 @@ def new_store(prepared: Prepared, nodes: int, samples: int, room: int) -> Store:
 
 @inline
 def pop(store: Store) -> int:
+    """Take the best representative from the heap."""
     heap, best = store.heap, store.heap[0]
     store.counts[QUEUED] -= 1
     size, at = store.counts[QUEUED], 0
@@ -143,17 +148,18 @@ def push(job: Job, store: Store, node: int, score: float) -> None:
 def add_edge(store: Store, first: int, source: int, group: int, target: int, rule: int, rate: float) -> None:
     """Merge with a like edge of this representative, and keep one of their rules, picked by rate."""
     edge = store.counts[EDGES] - 1
-    while edge >= first and (store.edges[edge, 1] != group or store.edges[edge, 2] != target):
-        store.counts[UNEVEN] |= store.edges[edge, 1] == group
+    while edge >= first and (store.edges[edge, CLASS] != group or store.edges[edge, DESTINATION] != target):
+        store.counts[UNEVEN] |= store.edges[edge, CLASS] == group
         edge -= 1
     if edge < first:
         edge = store.counts[EDGES]
-        store.edges[edge, 0], store.edges[edge, 1], store.edges[edge, 2], store.rates[edge] = source, group, target, 0.0
+        store.edges[edge, SOURCE], store.edges[edge, CLASS], store.edges[edge, DESTINATION] = source, group, target
+        store.rates[edge] = 0.0
         store.counts[EDGES] += 1
     store.rates[edge] += rate
     uniform = float(scramble(np.uint64(store.counts[WORK])) >> np.uint64(11)) * 2.0**-53
     if uniform * store.rates[edge] <= rate:
-        store.edges[edge, 3] = rule
+        store.edges[edge, RULE] = rule
     store.counts[WORK] += 1
 
 
@@ -162,8 +168,8 @@ def compare_exits(store: Store, node: int, first: int) -> float:
     """Compare a representative's ways out with those of the node's last. Returns the sum of their rates."""
     signature, total = np.uint64(0), 0.0
     for edge in range(first, store.counts[EDGES]):
-        signature += scramble(choice_key(store.edges[edge, 1]) + np.uint64(store.edges[edge, 2]))
-        total += store.rates[edge] if store.edges[edge, 2] != node else 0.0
+        signature += scramble(choice_key(store.edges[edge, CLASS]) + np.uint64(store.edges[edge, DESTINATION]))
+        total += store.rates[edge] if store.edges[edge, DESTINATION] != node else 0.0
     store.counts[UNEVEN] |= store.expanded[node] > 0 and signature != store.signatures[node]
     store.signatures[node] = signature
     store.expanded[node] += 1
@@ -172,6 +178,7 @@ def compare_exits(store: Store, node: int, first: int) -> float:
 
 @inline
 def weigh(job: Job, store: Store, sample: int, first: int, payoff: float) -> None:
+    """Weight a representative's rates and payoff by the chance of the way to it, times its holding time."""
     node, total = store.nodes[sample], TYPICAL_TILT / job.mission
     for edge in range(first, store.counts[EDGES]):
         total += store.rates[edge]
@@ -183,6 +190,7 @@ def weigh(job: Job, store: Store, sample: int, first: int, payoff: float) -> Non
 
 
 def chain_of(store: Store) -> Chain:
+    """Each node's rates are the weighted means of its representatives'."""
     nodes, count = store.counts[NODES], store.counts[EDGES]
     sources, classes, targets = store.edges[:count, :3].T.astype(np.int64)
     codes = (sources * (classes.max(initial=0) + 2) + classes + 1) * nodes + targets

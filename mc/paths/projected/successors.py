@@ -24,7 +24,8 @@ from sysmodel.compile import machine as model
 from sysmodel.compile.kernel import Floats, Ints, inline
 from sysmodel.compile.machine import ALIVE, EVERY_RULE, FAULTY, Machine
 
-_LONGEST_CASCADE = 1000
+_LONGEST_CASCADE = 1000  # of immediate rules; a longer one is taken to lead ELSEWHERE
+_NO_RULE, _IRRELEVANT_RULES, _RELEVANT_RULES = range(3)  # what is enabled in a state
 
 
 @inline
@@ -109,14 +110,14 @@ def successor_node(
 
 @inline
 def _rates(machine: Machine, layout: Layout, projection: Projection, job: Job, state: Ints, rates: Floats) -> int:
-    """Fill in the rates of the rules to follow. Returns 0 if no rule is enabled, 1 if none that is relevant, or 2."""
+    """Fill in the rates of the rules to follow. Returns what is enabled."""
     top, _ = _immediate(machine, layout)
     holding = white.race(machine, job.mission).first if machine.exponential_rules < machine.rules else 1.0
-    enabled = 0
+    enabled = _NO_RULE
     for rule in range(machine.rules):
         kind, factor = layout.kinds[rule], factor_value(layout, layout.factor[rule], state)
         if kind != PAYOFF and model.enabled(machine, rule) and math.copysign(1.0, factor) > 0:
-            enabled = max(enabled, 1 + int(projection.relevant[rule] or top != NONE))
+            enabled = max(enabled, _RELEVANT_RULES if projection.relevant[rule] or top != NONE else _IRRELEVANT_RULES)
         followed = layout.priorities[rule] == layout.priorities[top] if top != NONE else projection.relevant[rule]
         rates[rule] = machine.rates[rule] * factor if followed and machine.rates[rule] > 0 else 0.0
         rates[rule] /= holding if kind == RECOVERY and rates[rule] > 0 else 1.0
@@ -135,8 +136,9 @@ def examine(
     for rule in range(0 if evaluated else machine.rules):
         rates[rule] = 0.0
     store.counts[UNEVEN] |= model.faulted(machine)
-    store.counts[STUCK] |= enabled < 2 and stop == NONE
+    store.counts[STUCK] |= enabled != _RELEVANT_RULES and stop == NONE
     store.counts[WORK] += machine.rules // 4
     model.forgive(machine)
-    dead_end = enabled == 0 and stop == NONE and job.cause == len(job.tracked) - 1
-    return machine.rates[job.payoff] if job.payoff >= 0 else 1.0 if stop == TARGET or dead_end else 0.0, bool(dead_end)
+    dead_end = enabled == _NO_RULE and stop == NONE and job.cause == len(job.tracked) - 1
+    down = 1.0 if stop == TARGET or dead_end else 0.0
+    return machine.rates[job.payoff] if job.payoff >= 0 else down, bool(dead_end)

@@ -39,7 +39,7 @@ def new_timers(prepared: Prepared, generator: Words, stretched: bool) -> Timers:
     winners[size:] = np.arange(size)
     for node in range(size - 1, 0, -1):
         winners[node] = winners[2 * node]
-    laws, tails = hazards.tabulate(prepared.delays), private(2 * stretched, np.float64)
+    laws, tails = hazards.tabulate(prepared.delays), private(2 if stretched else 0, np.float64)
     return Timers(laws, prepared.stand_ins, ages, since, speeds, ends, idle, due, winners, generator, tails)
 
 

@@ -55,7 +55,8 @@ def resume(layout: Layout, work: Work) -> None:
         timers.reset(work.timers, rule, work.ages[at, i], work.particle[NOW])
         tracking.forget_rate(layout, work.tracker, rule)
     work.particles[at, COPIES] -= 1
-    work.counts[WAITING] -= work.particles[at, COPIES] == 0
+    if work.particles[at, COPIES] == 0:
+        work.counts[WAITING] -= 1
     work.counts[STEPS], work.counts[LEFT] = 0, UNSTEERED
 
 

@@ -24,9 +24,10 @@ from sysmodel.measures import EVER
 from sysmodel.rules.model import SEEN
 from sysmodel.rules.reachability import OBSERVATION_RATE
 
-_TILTS, _TILT_RATIO = 18, 2.2
-_FRONTIER_SHARE = 0.1
-_STEPS, _EDGE_VISITS = 8, 2e8
+_TILTS, _TILT_RATIO = 18, 2.2  # importance is tabulated at so many discount rates, each this many times the last
+_FRONTIER_SHARE = 0.1  # the most that the frontier adds to h(start), as a share of it
+_STEPS = 8  # of implicit Euler, from one tabulated time to the next
+_EDGE_VISITS = 2e8  # in all those steps
 
 
 @dataclass(frozen=True)

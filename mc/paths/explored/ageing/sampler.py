@@ -23,8 +23,9 @@ class Plan(NamedTuple):
     laws: Laws  # by rule
     stand_ins: Floats  # each rule's rate in the stand-in, at speed 1
     tilts: Floats
-    logs: Floats  # (states, tilts): the log of each state's chance of failure, discounted at each tilt; or with a
-    # `observation`, of the observation's expected rate after the time 1 / tilt
+    # (states, tilts): the log of each state's chance of failure, discounted at each tilt. With an `observation`, it is
+    # the log of that rule's expected rate after the time 1 / tilt.
+    logs: Floats
     observation: int  # the rule whose rate is scored at the end of the mission, or NONE to score stops
     payoffs: Floats
     start_law: Discrete

@@ -2,8 +2,8 @@
 
 Given their ages, the clocks are independent. Those that are likely to fire, or that do not matter, are drawn from
 their own laws, and the first of them ends a window. The rest either all outlast the window, or one fires in it.
-That outcome is chosen by its probability times the worth of where it leads, so rare faults are forced, and it is
-weighted exactly. Worth comes from an exponential stand-in, and only steers: an error in it costs variance.
+That outcome is chosen by its probability times the importance of where it leads, so rare faults are forced, and it
+is weighted exactly. Importance comes from an exponential stand-in, and only steers: an error in it costs variance.
 """
 
 import math
@@ -14,12 +14,18 @@ from mc.statistics.hazards import EXPONENTIAL, Laws, age_at, hazard
 from sysmodel.compile.kernel import Floats, Ints, Words, inline
 
 NONE = -1
-TRUST, DECLINED, BOOSTED, TAILS = range(4)
-_LIKELY = 1.5  # a hazard over the window
-_NEUTRAL = math.log(2.0)  # a change in log worth
+# The entries of `Clocks.history`.
+TRUST = 0  # 1 inside the graph, where importances are known
+DECLINED = 1  # how many times the path has declined a forced step
+BOOSTED = 2  # 1 if it took the last one
+TAILS = 3  # how many of its draws could have been made very late or early
+
+_LIKELY = 1.5  # a clock with more hazard than this over the window needs no forcing
+_STEERED = 0.9  # the share of the choice that follows importance, inside the graph
+_NEUTRAL = math.log(2.0)  # a change in log importance
 _TAIL, _TAIL_MEAN = 0.2, 8.0  # the share and the stretch of draws that let a likely clock run late
 _EARLIEST = 30.0  # draws that make a clock run early reach down to a hazard of exp(-this)
-_BINS = 12
+_BINS = 12  # equal parts of a window's time
 _EVEN, _LATE, _LATEST = 0.2, 0.4, 14.0  # shares of a window's draws spread evenly, and in its last e^-14 to 1
 
 
@@ -31,12 +37,12 @@ class Clocks(NamedTuple):
     rates: Floats  # in the stand-in
     spent: Floats  # H at the present age
     hazards: Floats  # over the window, or NONE once the clock has been drawn
-    importances: Floats  # the log worth of firing now
+    importances: Floats  # the log importance of firing now
     later: Floats  # and of firing in the middle of the window
     powers: Floats
-    scores: Floats  # (2, clocks + 1): by worth, and blind; the last is for outlasting the window
+    scores: Floats  # (2, clocks + 1): by importance, and blind; the last is for outlasting the window
     ages: Floats
-    history: Floats  # TRUST, which is 1 inside the graph; then the path so far: DECLINED, BOOSTED, TAILS
+    history: Floats
     generator: Words
 
 
@@ -113,7 +119,7 @@ def _measure(laws: Laws, clocks: Clocks, count: int, length: float) -> tuple[flo
 
 @inline
 def open_window(laws: Laws, clocks: Clocks, count: int, left: float, here: float, late: bool) -> Window:
-    """Draw the clocks that need no help. `here` is the log worth of the present state."""
+    """Draw the clocks that need no help. `here` is the log importance of the present state."""
     window, trusted, best = Window(left, NONE, 1.0), clocks.history[TRUST] == 1, -math.inf
     for i in range(count):
         clocks.hazards[i], best = 0.0, max(best, clocks.importances[i])
@@ -145,7 +151,7 @@ def choose(clocks: Clocks, count: int) -> tuple[int, float]:
     by_importance, blind = 0.0, 0.0
     for i in range(count + 1):
         by_importance, blind = by_importance + clocks.scores[0, i], blind + clocks.scores[1, i]
-    share = 0.9 * clocks.history[TRUST] if by_importance > 0 else 0.0
+    share = _STEERED * clocks.history[TRUST] if by_importance > 0 else 0.0
     first, second = share / by_importance if share > 0 else 0.0, (1 - share) / blind if blind > 0 else 0.0
     u, chosen, chance = streams.uniform(clocks.generator), NONE, 0.0
     for i in range(count + 1):
@@ -159,13 +165,13 @@ def choose(clocks: Clocks, count: int) -> tuple[int, float]:
 
 @inline
 def boost(clocks: Clocks) -> float:
-    """The share of steps to force where worths are not trusted. It falls as a path declines, so weights grow slowly."""
+    """The share of steps to force off the graph. It falls as a path declines them, so weights grow slowly."""
     return 0.0 if clocks.history[TRUST] == 1 else 0.5 / (1 + clocks.history[DECLINED] * (1 - clocks.history[BOOSTED]))
 
 
 @inline
 def _score(clocks: Clocks, count: int, total: float, onward: float, forced: bool) -> None:
-    """`onward` is the log worth of outlasting the window."""
+    """`onward` is the log importance of outlasting the window."""
     peak, chances, able = onward, 0.0, 0
     for i in range(count):
         if clocks.hazards[i] > 0:
