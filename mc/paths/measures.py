@@ -41,7 +41,7 @@ def _refuse_options(subject: Subject, measure: str) -> None:
 
 def _checking(subject: Subject) -> Subject:
     """A short run with intervals that seldom miss."""
-    quiet = replace(subject.stream(_CHECK_STREAM), nearby={}, warn=lambda _: None)
+    quiet = replace(subject.stream(_CHECK_STREAM), perturbed={}, warn=lambda _: None)
     return quiet.asking(
         method="auto", replications=stopping.FEWEST_PATHS, target=None, confidence=modes.CHECK_CONFIDENCE, rel_error=0.1
     )
@@ -110,7 +110,7 @@ def _by_default(subject: Subject, measure: str, times: Sequence[float]) -> dict[
 def estimate(subject: Subject, measure: str, times: Sequence[float]) -> dict[int, Outcome]:
     """Outcomes for the first time, which is the longest, and for any others that its paths serve.
 
-    Raises pool.Stopped if that comes before any sampling.
+    Raises Stopped if that comes before any sampling.
     """
     options = subject.options
     method = {"guided": "auto", "learned": "projected"}.get(options.method, options.method)

@@ -28,7 +28,7 @@ from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import Net
 from sysmodel.systems.system import System
 
-_LAST_LOOK = 2**20
+_LAST_LOOK = 2**20  # samples, where the search has found no failure
 _SHOWN_CUTS = 10
 _DISAGREEMENT = 2.0  # annealing is rough: on the Aralia trees tried it was within 15%, but it has a long tail
 
@@ -49,11 +49,11 @@ class _Cuts(NamedTuple):
     def causes(self, time: float, whole: float) -> dict[str, float]:
         if not (whole and len(self.found.logs)):
             return {}
-        chances, flipped, cuts = self.system.chances(time), self.usually_down, self.found.cuts
-        odd = np.where(flipped, chances.up[:, 0], chances.down[:, 0])
-        names = [f"not {name}" if up else name for name, up in zip(self.system.components, flipped, strict=True)]
+        chances, usually_down, cuts = self.system.chances(time), self.usually_down, self.found.cuts
+        flipped = np.where(usually_down, chances.up[:, 0], chances.down[:, 0])
+        names = [f"not {name}" if up else name for name, up in zip(self.system.components, usually_down, strict=True)]
         shown = [np.sort(cuts.members[a:b]) for a, b in itertools.pairwise(cuts.starts[: _SHOWN_CUTS + 1]) if b > a]
-        return {" & ".join(names[i] for i in cut): min(math.prod(odd[cut].tolist()) / whole, 1.0) for cut in shown}
+        return {" & ".join(names[i] for i in cut): min(math.prod(flipped[cut].tolist()) / whole, 1.0) for cut in shown}
 
 
 def _subject(whole: System, time: float, options: Options) -> _Subject:
@@ -129,7 +129,7 @@ def estimate(
 ) -> dict[int, Outcome]:
     """Outcomes for the first time, which may be infinite, and for any others that its samples serve well.
 
-    `nudged` has each parameter whose elasticity is wanted. Raises pool.Stopped while tuning.
+    `nudged` has each parameter whose elasticity is wanted. Raises Stopped while tuning.
     """
     system, names, _ = subject = _subject(whole, times[0], options)
     chances = system.chances(times[0])

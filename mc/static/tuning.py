@@ -27,9 +27,16 @@ from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import Net
 
 _COMMON = 0.05  # failures this common need no biasing
-_ROUNDS, _MOST_ROUNDS, _PILOT, _BLOCK = 3, 10, 8192, 4096
+_USUALLY = 0.9  # a component that is likelier than this to be down is flipped when it is up
+_ROUNDS = 3  # of refitting, after the last family was added
+_MOST_ROUNDS = 10
+_PILOT, _BLOCK = 8192, 4096  # samples
+# The mixture's first shares: the known cuts and trees, the fitted families, and the broad measure.
+_CUT_SHARE, _FAMILY_SHARE, _BROAD_SHARE = 0.5, 0.4, 0.1
+_KEPT_SHARE = 0.4  # each part keeps at least this much of its first share
+_NEW_FAMILY_FLOOR = 0.04  # and the families added in one round, this much of the whole
 NEGLIGIBLE = 0.1  # of the error asked for
-_POPULATION = 256
+_POPULATION = 256  # failures, in annealing
 _WITNESS_BATCHES = 32  # of 64 cuts, shared among the modes
 _EXPOSED = 300.0  # a witness that scores this many times the answer is given a family
 _EXAMPLES, _NEW_FAMILIES, _MOST_FAMILIES = 1024, 8, 112
@@ -61,14 +68,15 @@ class Tuner:
 
     def __post_init__(self) -> None:
         down, up = self.chances.down[:, 0], self.chances.up[:, 0]
+        usually_down = down > _USUALLY
         if isinstance(self.structure, Net):  # each variable is listed as an input of no gate
             none, inputs = np.zeros(0, np.int32), np.arange(0, 2 * len(down), 2, dtype=np.int32)
-            self.gates = Gates(none, none, inputs, down > 0.9, arcs_of(self.structure))
+            self.gates = Gates(none, none, inputs, usually_down, arcs_of(self.structure))
         else:
-            self.gates = Gates(*self.structure.arrays, down > 0.9, arcs_of(None))
-        self.natural = np.where(down > 0.9, up, down)
+            self.gates = Gates(*self.structure.arrays, usually_down, arcs_of(None))
+        self.natural = np.where(usually_down, up, down)
         self._key, self._used = stream_key(self.options.seed, self.options.point, stopping.TUNING), 0
-        self._listed_for = np.where(down > 0.9, 1.0, down)
+        self._listed_for = np.where(usually_down, 1.0, down)
         self._search_key = stream_key(self.options.seed, self.options.point, stopping.SEARCH)
         self._random = np.random.default_rng(self._key)
 
@@ -78,8 +86,8 @@ class Tuner:
 
     def reaches(self, chances: Chances) -> Flags:
         """Whether all that can happen under each column of other chances can be sampled."""
-        odd = np.where(self.gates.usually_down[:, None], chances.up, chances.down)
-        found: Flags = ((odd < 1) & ((odd == 0) | (self.natural[:, None] > 0))).all(axis=0)
+        flipped = np.where(self.gates.usually_down[:, None], chances.up, chances.down)
+        found: Flags = ((flipped < 1) & ((flipped == 0) | (self.natural[:, None] > 0))).all(axis=0)
         return found
 
     def _sampler(self, name: str, mix: Mixture) -> MixtureSampler:
@@ -90,7 +98,7 @@ class Tuner:
 
     def _pilot(self, mix: Mixture, count: int) -> tuple[Floats, Trace]:
         blocks = [(self._key, self._used + first, min(count, _BLOCK)) for first in range(0, count, _BLOCK)]
-        parts = list(self.pool.each(lambda block: sample(self.gates, mix, block, parts=True, odd=True), blocks))
+        parts = list(self.pool.each(lambda block: sample(self.gates, mix, block, parts=True, flipped=True), blocks))
         self.pool.checkpoint()
         self._used += count
         scores, traces = zip(*parts, strict=True)
@@ -101,7 +109,7 @@ class Tuner:
 
     @cached_property
     def _helps(self) -> Flags:
-        """(components, 2): whether each could help to fail the system in its usual condition, and when odd."""
+        """(components, 2): whether each could help to fail the system in its usual condition, and when flipped."""
         inputs = self.gates.inputs[self.gates.inputs < 2 * len(self.natural)]
         helps = np.zeros((len(self.natural), 2), np.bool_)
         helps[inputs >> 1, (inputs ^ self.gates.usually_down[inputs >> 1] ^ 1) & 1] = True
@@ -153,10 +161,10 @@ class Tuner:
         """One step of expectation-maximisation, trusted as far as its effective size goes."""
         own = trace.parts[:, 1:-1] + 1e-300
         weights = own * (scores * (1 - trace.parts[:, CUTS]) / own.sum(axis=1))[:, None]
-        odd, size = np.zeros_like(fitted), _effective(weights)
+        flipped, size = np.zeros_like(fitted), _effective(weights)
         size[weights.sum(axis=0) < _REFITTED_SHARE * weights.sum()] = 0.0
-        spread(trace.odd, weights, odd, False)
-        fitted = fitted + size / (size + 20) * (odd / np.maximum(weights.sum(axis=0), 1e-308) - fitted)
+        spread(trace.flipped, weights, flipped, False)
+        fitted = fitted + size / (size + 20) * (flipped / np.maximum(weights.sum(axis=0), 1e-308) - fitted)
         return np.asarray(np.minimum(fitted, 0.999))
 
     def likeliest_cuts(self, wanted: int) -> Found:
@@ -180,15 +188,17 @@ class Tuner:
         """Where every side is a tree, no failure scores more than their total, and there is nothing to tune."""
         mix, count = mixture(np.array([1.0, 0.0]), self.natural, self.natural, NO_CUTS, trees), len(trees.sides)
         count *= -(-_POPULATION // count)
-        trace = sample(self.gates, mix._replace(in_turn=True), (self._search_key, 0, count), odd=True)[1]
-        witnesses = witnesses_of(states.of_lanes(trace.odd, np.arange(count)), ANY_MODE)
+        trace = sample(self.gates, mix._replace(in_turn=True), (self._search_key, 0, count), flipped=True)[1]
+        witnesses = witnesses_of(states.of_lanes(trace.flipped, np.arange(count)), ANY_MODE)
         return Tuned(self._sampler("cuts", mix), NO_CUTS, witnesses)
 
     def _failures(self, measure: Floats) -> tuple[float, States]:
         """The chance of failure under a measure, and a population of such failures."""
         trace = self._pilot(self._only(measure), _BLOCK)[1]
         failed = np.flatnonzero(trace.modes >= 0)
-        return len(failed) / _BLOCK, states.of_lanes(trace.odd, np.resize(failed, _POPULATION if len(failed) else 0))
+        return len(failed) / _BLOCK, states.of_lanes(
+            trace.flipped, np.resize(failed, _POPULATION if len(failed) else 0)
+        )
 
     def annealed(self) -> tuple[float, Witnesses]:
         """The greater estimate by annealing from either start, and the failures that both end with. Always fresh."""
@@ -240,12 +250,16 @@ class Tuner:
         return Tuned(sampler, found, self._moved(witnesses), annealed, proven=False)  # not those that it was fitted to
 
     def _fitted(self, found: Found, trees: Trees, witnesses: Witnesses) -> MixtureSampler:
+        """Refit the mixture to pilot runs, and add families for any witnesses that still score too high."""
         known, broad = len(found.cuts.members) > 0, self._broad
         sizes, fitted = np.ones(1), broad[:, None]
         if known:
             sizes, fitted = self.pool.run(lambda: families.of_cuts(found, self.natural, self._random))
-        shares = np.array([0.5 * (known or len(trees.sides) > 0), *(0.4 * sizes), 0.1])
-        least, floor, last = shares * 0.4, fitted / 2 if known else self.natural[:, None] / 2, _ROUNDS
+        cut_share = _CUT_SHARE if known or len(trees.sides) else 0.0
+        shares = np.array([cut_share, *(_FAMILY_SHARE * sizes), _BROAD_SHARE])
+        least = shares * _KEPT_SHARE
+        floor = fitted / 2 if known else self.natural[:, None] / 2
+        last = _ROUNDS
         for done in range(1, _MOST_ROUNDS + 1):
             mix = mixture(shares, self.natural, np.column_stack([fitted, broad]), found, trees)
             scores, trace = self._pilot(mix, _PILOT * (1 if last == _ROUNDS >= done and found.stalled else 4))
@@ -259,8 +273,9 @@ class Tuner:
             if room and highest_scores(*own, mode_count(self.gates)).max() > limit:
                 more = self._families_for(witnesses.select(np.flatnonzero(own[0] > limit)))
                 fitted, floor = np.hstack([fitted, more]), np.hstack([floor, more / 4])
-                shares = np.insert(shares, -1, np.full(more.shape[1], 0.4 / more.shape[1]))
-                least, last = np.insert(least, -1, np.full(more.shape[1], 0.04 / more.shape[1])), done + _ROUNDS
+                shares = np.insert(shares, -1, np.full(more.shape[1], _FAMILY_SHARE / more.shape[1]))
+                least = np.insert(least, -1, np.full(more.shape[1], _NEW_FAMILY_FLOOR / more.shape[1]))
+                last = done + _ROUNDS
             if done >= last:
                 break
         return self._sampler("cuts", mixture(shares, self.natural, np.column_stack([fitted, broad]), found, trees))

@@ -28,6 +28,8 @@ _ASSUMED = notice("assumed-law", "plain simulation gives each recovery the gamma
 
 
 class Projected:
+    """One measure of one model. `is_apt` says whether this sampler suits it, and `estimate` gives the answer."""
+
     def __init__(self, subject: Subject, measure: str, times: Sequence[float]) -> None:
         self._subject, self._measure, self._times = subject, measure, times
         model, reward, costs = subject.model, None, measure in measures.REWARDS and measure != measures.REWARD
@@ -70,8 +72,8 @@ class Projected:
             if (model := subject.varied(name, value * math.exp(side * step))) is None:
                 return None
             subject.pool.renew(seconds / 2)
-            own = replace(subject, model=model, nearby={}).asking(
-                point=subject.options.point + (2 + side << 40), target=None
+            own = replace(subject, model=model, perturbed={}).asking(
+                point=subject.options.point + ((2 + side) << 40), target=None
             )
             ends.append(Projected(own, self._measure, self._times[:1]).estimate()[0])
         if any(end.status not in ("converged", "budget") or not end.rel_error < 0.5 for end in (*ends, middle)):
@@ -87,7 +89,7 @@ class Projected:
         subject, pool, end = self._subject, self._subject.pool, self._subject.pool.deadline
         if subject.options.method == "crude" and subject.model.has_recoveries:
             subject.warn([_ASSUMED])
-        names = [name for name in subject.nearby if name.upper() != "TIME"]
+        names = [name for name in subject.perturbed if name.upper() != "TIME"]
         pool.keep(1 / (1 + len(names)))
         outcomes = self._outcomes(subject)
         for done, name in enumerate(names):
