@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from exact.diagrams import systems
+from exact import systems
 from mc.static.flows import likeliest
 from surebound.engines import table
 from surebound.engines.graph_metrics import Measured, measured, problem
