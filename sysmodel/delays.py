@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 WEIBULL, LOGNORMAL, ERLANG, CONSTANT, HISTOGRAM = KINDS = ("weibull", "lognormal", "erlang", "constant", "histogram")
+_LARGEST_EXPONENT = 300  # keeps a heavy-tailed law's mean finite
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,12 +17,15 @@ class Delay:
 
     @property
     def mean(self) -> float:
-        x = self.numbers
+        numbers = self.numbers
         if self.kind == WEIBULL:
-            return x[2] + x[0] * math.exp(min(math.lgamma(1 + 1 / x[1]), 300))
+            scale, shape, shift = numbers
+            return shift + scale * math.exp(min(math.lgamma(1 + 1 / shape), _LARGEST_EXPONENT))
         if self.kind == LOGNORMAL:
-            return math.exp(min(x[0] + x[1] ** 2 / 2, 300))
+            mu, sigma = numbers
+            return math.exp(min(mu + sigma**2 / 2, _LARGEST_EXPONENT))
         if self.kind == HISTOGRAM:
-            bins = zip(pairwise([x[0], *x[1::2]]), x[2::2], strict=True)
-            return sum(weight * (a + b) / 2 for (a, b), weight in bins) / sum(x[2::2])
-        return x[0] / x[1] if self.kind == ERLANG else x[0]
+            weights = numbers[2::2]
+            bins = zip(pairwise([numbers[0], *numbers[1::2]]), weights, strict=True)
+            return sum(weight * (a + b) / 2 for (a, b), weight in bins) / sum(weights)
+        return numbers[0] / numbers[1] if self.kind == ERLANG else numbers[0]

@@ -12,8 +12,9 @@ from sysmodel.compile.kernel import compiling, working_time
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
-_POLL_SECONDS = 0.05
-_GRACE_SECONDS = 0.3
+_POLL_SECONDS = 0.05  # between checks of the deadline
+_GRACE_SECONDS = 0.3  # how long a cancelled kernel gets to return, before its thread is abandoned
+_TASKS_AHEAD = 4  # for each thread: how far the threads may run ahead of the reader
 _THREAD_NAME = "surebound worker"
 
 
@@ -37,17 +38,22 @@ def abandoned_threads() -> bool:
 
 
 class WorkerPool:
-    """Once the deadline passes or Ctrl-C arrives, the pool stays stopped, and `reason` says why."""
+    """Runs tasks on threads, within a time budget.
+
+    Once the deadline passes or Ctrl-C arrives, the pool stays stopped, and `reason` is "budget" or "interrupted".
+    Stopping cancels `work`, the compiled model whose kernels are running. Time spent compiling does not count.
+    """
 
     def __init__(self, workers: int, seconds: float = math.inf, on_compile: Callable[[], None] = lambda: None) -> None:
         self.workers, self._on_compile = workers, on_compile
         self.deadline = working_time() + seconds
         self.reason: str | None = None
         self.work: Cancellable | None = None
-        self.dispatch: Any = None  # where blocks of paths go, if not to these threads; see mc.running.Dispatch
+        self.dispatch: Any = None  # `mc` sends blocks of paths here, if they are not to run on these threads
 
     def stop(self, reason: str) -> None:
-        self.reason = self.reason if self.reason == "interrupted" else reason
+        if self.reason != "interrupted":
+            self.reason = reason
         if self.work is not None:
             self.work.cancel()
 
@@ -62,25 +68,26 @@ class WorkerPool:
         return self.deadline - working_time()
 
     def checkpoint(self) -> None:
-        """For long work in Python, between its steps."""
+        """Raise Stopped if the pool has stopped. Long work in Python calls this between its steps."""
         if self.stopped:
             raise Stopped
 
     def keep(self, share: float) -> None:
-        """Bring the deadline forward, to leave the rest of the time for other work."""
+        """Keep only a share of the remaining time for the present work, to leave the rest for what follows."""
         self.deadline = working_time() + self.remaining * share
 
     def renew(self, seconds: float) -> None:
-        """Give the next piece of work a budget of its own. An interruption stands."""
+        """Start a new time budget. A pool that was interrupted stays stopped."""
         self.deadline = working_time() + seconds
-        self.reason = self.reason if self.reason == "interrupted" else None
+        if self.reason != "interrupted":
+            self.reason = None
 
     def resume(self, deadline: float) -> None:
         """Go back to a deadline that `keep` brought forward."""
         self.renew(deadline - working_time())
 
     def run(self, function: Callable[[], _Result]) -> _Result:
-        """One piece of work. What it gives after a stop may be partial, so Stopped is raised instead."""
+        """Call a function on a worker thread. Raises Stopped if the pool stops, since the result may be partial."""
         results = list(self.map(lambda: lambda _: function(), [None], workers=1))
         if self.reason is not None:
             raise Stopped
@@ -89,7 +96,10 @@ class WorkerPool:
     def map(
         self, new_worker: Callable[[], Callable[[_Task], _Result]], tasks: Iterable[_Task], workers: int | None = None
     ) -> Iterator[_Result]:
-        """Results in the order of the tasks, whatever the number of threads; after a stop, only a prefix."""
+        """Results in the order of the tasks, whatever the number of threads; after a stop, only the first few.
+
+        Each thread calls `new_worker` once, for a function with its own scratch space, and gives that its tasks.
+        """
         batch = _Batch(new_worker, tasks, workers or self.workers, self)
         try:
             while (found := self._next(batch)) is not None:
@@ -106,6 +116,7 @@ class WorkerPool:
         return self.map(lambda: work, tasks)
 
     def _next(self, batch: "_Batch[_Task, _Result]") -> tuple[_Result] | None:
+        """The next result, in a tuple since it may be None itself. None if there are no more."""
         give_up = math.inf
         while time.monotonic() < give_up:
             try:
@@ -137,7 +148,7 @@ class _Batch(Generic[_Task, _Result]):
         self._changed = threading.Condition()
         self._done: dict[int, tuple[_Result] | BaseException] = {}
         self._given = self._taken = 0
-        self._lead, self._running, self._closed = 4 * workers, workers, False
+        self._lead, self._running, self._closed = _TASKS_AHEAD * workers, workers, False
         self._threads = [threading.Thread(target=self._serve, name=_THREAD_NAME, daemon=True) for _ in range(workers)]
         for thread in self._threads:
             thread.start()
@@ -156,14 +167,15 @@ class _Batch(Generic[_Task, _Result]):
     def _serve(self) -> None:
         worker = None
         while (claim := self._claim()) is not None:
+            number, task = claim
             outcome: tuple[_Result] | BaseException
             try:
                 worker = worker or self._new_worker()
-                outcome = (worker(claim[1]),)
+                outcome = (worker(task),)
             except BaseException as error:
                 outcome = error
             with self._changed:
-                self._done[claim[0]] = outcome
+                self._done[number] = outcome
                 self._changed.notify_all()
 
     def wait(self, seconds: float) -> bool:

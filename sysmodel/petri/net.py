@@ -19,6 +19,7 @@ from sysmodel.rules.sure_constants import Overrides
 __all__ = ["UNLIMITED", "Arcs", "OnlyTimed", "PetriNet"]
 
 Ends = str | Iterable[str] | Mapping[str, int]
+_MOST_SUGGESTED = 5000  # names to search for a near spelling
 
 
 def _whole(what: str, value: Any, least: int) -> int:
@@ -31,6 +32,11 @@ def _amount(what: str, value: Any) -> float:
     if (type(value) is not float and not isinstance(value, Real)) or not 0 <= float(value) < 1e20:
         raise ModelError(f"{what} must be a number from 0 to 1e20, not {value!r}")
     return float(value)
+
+
+def _unset(timing: object) -> bool:
+    """Whether this is NaN, which stands for a rate that has yet to be set."""
+    return timing != timing
 
 
 def _law(name: str, time: Any) -> float | Delay | None:
@@ -52,7 +58,26 @@ def _law(name: str, time: Any) -> float | Delay | None:
 
 @dataclass(eq=False, repr=False)
 class PetriNet:
-    """Places and transitions, added one at a time. The verbs take it in place of a file."""
+    """A stochastic or timed Petri net, built one place and transition at a time. The verbs take it in place of a file.
+
+    Parameters
+    ----------
+    name : str, optional
+        The net's name in results and errors.
+    time : float, optional
+        The mission time, for verbs that are given none.
+    failure : str, optional
+        The markings in which it has failed, as a PRISM expression over the places.
+
+    Examples
+    --------
+    >>> import surebound
+    >>> net = surebound.PetriNet("pair", time=10, failure="up = 0")
+    >>> up = net.place("up", 2)
+    >>> net.transition("fail", up, rate=1e-3, servers=2)
+    >>> print(f"{surebound.exact(net).value:.3e}")
+    9.901e-05
+    """
 
     name: str = "net"
     time: float | None = field(default=None, kw_only=True)
@@ -74,7 +99,28 @@ class PetriNet:
             raise ModelError(f"the net has more than {limits.NET_NODES:,} places and transitions")
 
     def place(self, name: str, tokens: int = 0, *, capacity: int | None = None) -> str:
-        """A transition that would overfill a place with a `capacity` cannot fire."""
+        """Add a place.
+
+        Parameters
+        ----------
+        name : str
+            A name that no other place or transition has.
+        tokens : int, optional
+            Its tokens at time 0.
+        capacity : int, optional
+            The most that it can hold. A transition that would overfill it cannot fire.
+
+        Returns
+        -------
+        str
+            The name, for use in arcs.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> surebound.PetriNet().place("jobs", capacity=20)
+        'jobs'
+        """
         self._claim(name)
         most = UNLIMITED if capacity is None else _whole(f"the capacity of {name}", capacity, 1)
         if _whole(f"the tokens of {name}", tokens, 0) > most:
@@ -106,38 +152,83 @@ class PetriNet:
         servers: float | None = None,
         holds: bool = False,
     ) -> None:
-        """Immediate, unless it has an exponential `rate` or a `time`, which is a number or a law.
+        """Add a transition. It is immediate, unless it has a `rate` or a `time`.
 
-        One that `holds` takes its tokens as soon as it is enabled, and competes for them as an immediate one does.
+        Parameters
+        ----------
+        name : str
+            A name that no other place or transition has.
+        inputs, outputs : str, iterable of str or dict, optional
+            The places that it takes tokens from, and puts them in. A dict gives each arc's weight.
+        inhibitors : str, iterable of str or dict, optional
+            Places that disable it while they hold at least the arc's weight.
+        rate : float, optional
+            The rate of an exponential firing time.
+        time : float or dict, optional
+            A fixed firing time, or a law as the TOML format writes it.
+        weight : float, optional
+            Its relative chance among competing immediate transitions of one priority.
+        priority : int, optional
+            Of the immediate transitions that are enabled, one of the highest priority fires.
+        servers : int or math.inf, optional
+            How many firings can be in progress at once. By default one, or any number if it `holds`.
+        holds : bool, optional
+            Whether it takes its tokens as soon as it is enabled, competing for them as an immediate one does.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> net = surebound.PetriNet()
+        >>> jobs = net.place("jobs")
+        >>> net.transition("arrive", outputs=jobs, rate=0.4)
+        >>> net.transition("serve", jobs, time={"uniform": {"low": 0.5, "high": 1.5}})
         """
         self._claim(name)
         if rate is not None and time is not None:
             raise ModelError(f"give {name} a rate or a time, not both")
-        timing = (
-            _law(name, time)
-            if time is not None
-            else rate
-            if rate is None or rate != rate
-            else _amount(f"the rate of {name}", rate)
-        )
-        holds, arcs = holds and timing is not None, [self._arcs(name, ends) for ends in (inputs, outputs, inhibitors)]
-        count = (
-            UNLIMITED
-            if servers == math.inf or (servers is None and holds)
-            else _whole(f"the servers of {name}", 1 if servers is None else servers, 1)
-        )
+        timing: float | Delay | None = rate
+        if time is not None:
+            timing = _law(name, time)
+        elif rate is not None and not _unset(rate):
+            timing = _amount(f"the rate of {name}", rate)
+        holds = holds and timing is not None
+        taken, given, inhibiting = (self._arcs(name, ends) for ends in (inputs, outputs, inhibitors))
+        if servers == math.inf or (servers is None and holds):
+            count = UNLIMITED
+        else:
+            count = _whole(f"the servers of {name}", 1 if servers is None else servers, 1)
         if count > 1 and not holds and not isinstance(timing, float):
             raise ModelError(f"{name} has several servers, so it must be exponential, or hold its tokens")
-        if count == UNLIMITED and not arcs[0]:
+        if count == UNLIMITED and not taken:
             raise ModelError(f"{name} has no input, so its servers cannot be unlimited", hint="Give servers=1.")
-        if holds and any(self.places[place].capacity < UNLIMITED for place, _ in arcs[1]):
+        if holds and any(self.places[place].capacity < UNLIMITED for place, _ in given):
             raise ModelError(f"{name} holds its tokens, so its output places cannot have a capacity")
-        ranks = _amount(f"the weight of {name}", weight), _whole(f"the priority of {name}", priority, 0)
+        weight = _amount(f"the weight of {name}", weight)
+        priority = _whole(f"the priority of {name}", priority, 0)
         self._transitions[name] = len(self.transitions)
-        self.transitions.append(Transition(name, arcs[0], arcs[1], arcs[2], timing, *ranks, count, holds))
+        self.transitions.append(Transition(name, taken, given, inhibiting, timing, weight, priority, count, holds))
 
     def add_reward(self, name: str, rate: str = "0", *, costs: Mapping[str, float] | None = None) -> None:
-        """`rate` is an expression over the marking, and `costs` are for each firing of some transitions."""
+        """Add a reward, which the verbs pick with ``reward=``.
+
+        Parameters
+        ----------
+        name : str
+            Its name.
+        rate : str, optional
+            What is earned per unit time, as a PRISM expression over the places.
+        costs : dict, optional
+            What each firing adds, by the transition's name.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> net = surebound.PetriNet(time=1)
+        >>> net.transition("fail", net.place("up", 1), rate=1.0)
+        >>> net.add_reward("output", "100 * up")
+        >>> round(surebound.exact(net, measure="reward", reward="output").value, 2)
+        36.79
+        """
         for key in (key for key in costs or {} if key not in self._transitions):
             raise ModelError(f"{key} is not a transition", hint=suggest(key, self._transitions))
         self.rewards[name] = (str(rate), {key: _amount(f"the cost of {key}", x) for key, x in (costs or {}).items()})
@@ -147,7 +238,9 @@ class PetriNet:
         if name not in self._places and name not in self._transitions:
             known = [*self._places, *self._transitions]
             if len(found := [own for own in known if own.upper() == name.upper()]) != 1:
-                raise ModelError(f"the net has no place or transition {name}", hint=suggest(name, known[:5000]))
+                raise ModelError(
+                    f"the net has no place or transition {name}", hint=suggest(name, known[:_MOST_SUGGESTED])
+                )
             name = found[0]
         return (True, self._places[name]) if name in self._places else (False, self._transitions[name])
 
@@ -157,7 +250,8 @@ class PetriNet:
         net.places, net.transitions = list(self.places), list(self.transitions)
         for name, given in overrides.items():
             try:
-                (is_place, i), value = self.number_of(name), _amount(f"--set {name}", float(given))
+                is_place, i = self.number_of(name)
+                value = _amount(f"--set {name}", float(given))
             except (TypeError, ValueError):
                 raise ModelError(f"--set {name} takes a number, not {given!r}") from None
             if is_place and value.is_integer() and value <= self.places[i].capacity:
@@ -172,7 +266,7 @@ class PetriNet:
                 net.transitions[i] = own._replace(
                     timing=Delay(CONSTANT, (value,)) if isinstance(own.timing, Delay) else value
                 )
-        for own in (own for own in net.transitions if own.timing != own.timing):
+        for own in (own for own in net.transitions if _unset(own.timing)):
             raise ModelError(
                 f"nothing says when {own.name} fires", own.where, f"Give it a rate, as in --set {own.name}=1."
             )

@@ -11,25 +11,41 @@ from sysmodel.petri.net import PetriNet
 def slotted_ring(
     stations: int, *, jobs: int = 2, work: float = 4.0, sending: float = 0.3, hops: float = 2.0
 ) -> PetriNet:
-    """Time is in slots. A pass takes `work` on average, `sending` is the chance of a message, `hops` its mean trip."""
+    """Build the timed Petri net of a slotted ring network. Its unit of time is one slot.
+
+    Parameters
+    ----------
+    stations : int
+        The number of stations, 2 or more.
+    jobs : int, optional
+        The jobs at each station.
+    work : float, optional
+        The mean time of one pass of a job's work.
+    sending : float, optional
+        The chance that a pass ends by sending a message.
+    hops : float, optional
+        The mean number of stations that a message travels.
+
+    Returns
+    -------
+    PetriNet
+        With a mission of 1000 slots, and the first station observed.
+
+    Examples
+    --------
+    >>> import surebound
+    >>> net = surebound.slotted_ring(4)
+    >>> len(net.places), len(net.transitions)
+    (28, 36)
+    """
     if stations < 2 or not 0 <= sending <= 1 or hops < 1 or work <= 0:
         raise ModelError(
             "a slotted ring needs 2 or more stations, sending within 0..1, hops of 1 or more, and some work"
         )
     net = PetriNet(f"slotted-ring:{stations}", time=1000.0)
-    for i in range(stations):
-        for place, tokens in (
-            ("ready", jobs),
-            ("done", 0),
-            ("queue", 0),
-            ("free", 1),
-            ("full", 0),
-            ("empty", 0),
-            ("loaded", 0),
-        ):
-            net.place(f"{place}_{i}", tokens)
-    for i in range(stations):
-        ready, done, queue, free, full, empty, loaded = (place.name for place in net.places[7 * i : 7 * i + 7])
+    marking = {"ready": jobs, "done": 0, "queue": 0, "free": 1, "full": 0, "empty": 0, "loaded": 0}
+    places = [[net.place(f"{name}_{i}", tokens) for name, tokens in marking.items()] for i in range(stations)]
+    for i, (ready, done, queue, free, full, empty, loaded) in enumerate(places):
         net.transition(f"work_{i}", ready, done, rate=1 / work, servers=max(jobs, 1))
         net.transition(f"send_{i}", done, (ready, queue), weight=sending)
         net.transition(f"keep_{i}", done, ready, weight=1 - sending)

@@ -90,13 +90,14 @@ class _Lowering:
 
     def _holding(self, own: Transition) -> list[Rule]:
         """Exponential firings in progress are counted. Others each have a server, with a clock of its own."""
-        aged, rules, earlier = isinstance(own.timing, Delay), [], list[Expr]()
+        clocked, rules, earlier = isinstance(own.timing, Delay), [], list[Expr]()
         count = min(own.servers, self._most)
-        if aged and count > _MOST_CLOCKS:
+        if clocked and count > _MOST_CLOCKS:
             message = f"more than {_MOST_CLOCKS} firings of {own.name} could be in progress, each with a clock"
             raise OnlyTimed(message, own.where, f"Give it fewer servers. {_OTHERWISE}")
-        for i in range(count if aged else 1):
-            busy = self.draft.add_variable(f"{own.name} firing{f' {i + 1}' * aged}", (0, 1 if aged else count))
+        for i in range(count if clocked else 1):
+            name = f"{own.name} firing {i + 1}" if clocked else f"{own.name} firing"
+            busy = self.draft.add_variable(name, (0, 1 if clocked else count))
             self.start.append(0)
             free = ex.compare("<", ex.state(busy), ex.const(busy.high))
             begins, ends = (
@@ -117,11 +118,8 @@ class _Lowering:
         if own.timing is None:
             return [self._instant(own, own.name, guard, changes)]
         degrees = (ex.quotient(ex.state(self._places[place]), ex.const(weight)) for place, weight in own.inputs)
-        return [
-            self._timed(
-                own, guard, ex.extreme("min", [ex.const(own.servers), *degrees]) if own.servers > 1 else ex.ONE, changes
-            )
-        ]
+        busy = ex.extreme("min", [ex.const(own.servers), *degrees]) if own.servers > 1 else ex.ONE
+        return [self._timed(own, guard, busy, changes)]
 
 
 def rule_model(net: NetDescription) -> RuleModel:
@@ -142,11 +140,8 @@ def rule_model(net: NetDescription) -> RuleModel:
         return read_option(option, re.sub(r"#(?=\w)", "", text), lowering.tokens, kind)
 
     if net.failure is not None:
-        draft.add_stop(
-            Cause(net.failure),
-            ex.all_of([expression("--failure", net.failure, Kind.BOOL), tangible(draft.rules)]),
-            None,
-        )
+        failed = ex.all_of([expression("--failure", net.failure, Kind.BOOL), tangible(draft.rules)])
+        draft.add_stop(Cause(net.failure), failed, None)
     draft.rewards = [
         Reward(name, expression("--reward", rate, Kind.REAL), while_down=True) for name, (rate, _) in rewards.items()
     ]

@@ -37,17 +37,9 @@ def _relation(sign: str) -> Callable[["Term", Any], "Term"]:
     return _binary(lambda a, b: ex.compare(sign, a, b))
 
 
-def _number(x: Expr) -> Expr:
-    return ex.count([x]) if x.kind is Kind.BOOL else x
-
-
 def _plus(a: Expr, b: Expr) -> Expr:
     """A sum that stays flat however many terms Python's `sum` adds."""
-    return ex.add(*(a.args if a.op == "add" else [_number(a)]), _number(b))
-
-
-def _modulo(a: Expr, b: Expr) -> Expr:
-    return ex.remainder(ex.add(ex.remainder(a, b), b), b)
+    return ex.add(*(a.args if a.op == "add" else [ex.numeric(a)]), ex.numeric(b))
 
 
 class Term:
@@ -60,11 +52,11 @@ class Term:
 
     __add__, __radd__ = _binary(_plus), _reflected(_plus)
     __sub__, __rsub__ = _binary(ex.subtract), _reflected(ex.subtract)
-    __mul__ = __rmul__ = _binary(lambda a, b: ex.multiply(_number(a), _number(b)))
+    __mul__ = __rmul__ = _binary(lambda a, b: ex.multiply(ex.numeric(a), ex.numeric(b)))
     __truediv__, __rtruediv__ = _binary(ex.divide), _reflected(ex.divide)
     __pow__, __rpow__ = _binary(ex.power), _reflected(ex.power)
-    __mod__ = _binary(_modulo)
-    __floordiv__ = _binary(lambda a, b: ex.quotient(ex.subtract(a, _modulo(a, b)), b))
+    __mod__ = _binary(ex.modulo)
+    __floordiv__ = _binary(lambda a, b: ex.quotient(ex.subtract(a, ex.modulo(a, b)), b))
     __and__ = __rand__ = _binary(lambda a, b: ex.all_of([a, b]))
     __or__ = __ror__ = _binary(lambda a, b: ex.any_of([a, b]))
     __lt__, __le__, __gt__, __ge__ = _relation("<"), _relation("<="), _relation(">"), _relation(">=")
@@ -109,9 +101,27 @@ def _caller() -> Location:
 
 
 class ModelBuilder:
-    """Variables, parameters and rules, added one at a time. The verbs take it in place of a file.
+    """A rule model, built in Python one variable and rule at a time. The verbs take it in place of a file.
 
-    Wherever a term is wanted, a function of the state serves as a hook; `hook` passes it arguments.
+    Variables and parameters are terms, which take Python's arithmetic and comparisons, with ``&``, ``|`` and ``~`` for
+    logic. Wherever a term is wanted, a number will do, or a function of the state (a hook).
+
+    Parameters
+    ----------
+    name : str, optional
+        The model's name in results and errors.
+    time : float, optional
+        The mission time, for verbs that are given none.
+
+    Examples
+    --------
+    >>> import surebound
+    >>> model = surebound.ModelBuilder("pair", time=10)
+    >>> good = model.variable("good", 0, 2, start=2)
+    >>> model.rule(when=good > 0, to={good: good - 1}, rate=good * 1e-3)
+    >>> model.death("both failed", good == 0)
+    >>> print(f"{surebound.exact(model).value:.3e}")
+    9.901e-05
     """
 
     def __init__(self, name: str = "model", *, time: float | None = None) -> None:
@@ -130,7 +140,29 @@ class ModelBuilder:
             raise ModelError(f"{name} is already defined")
 
     def parameter(self, name: str, value: float) -> Term:
-        """A real number that `set=` can override without compiling again."""
+        """Add a real number that ``set=`` can override without compiling again.
+
+        Parameters
+        ----------
+        name : str
+            Its name. Letter case does not tell names apart.
+        value : float
+            Its default.
+
+        Returns
+        -------
+        Term
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder(time=1)
+        >>> up = model.variable("up", 0, 1, start=1)
+        >>> model.rule(when=up == 1, to={up: 0}, rate=model.parameter("rate", 0.1))
+        >>> model.death("down", up == 0)
+        >>> round(surebound.exact(model, set={"rate": 1.0}).value, 4)
+        0.6321
+        """
         self._claim(name)
         self._parameters[name] = float(_expr(value).data)
         return Term(ex.parameter(name))
@@ -147,18 +179,83 @@ class ModelBuilder:
         return variable
 
     def variable(self, name: str, low: int, high: int, *, start: int) -> Term:
-        """An integer of the state, within low..high."""
+        """Add an integer to the state.
+
+        Parameters
+        ----------
+        name : str
+            Its name, by which hooks read it.
+        low, high : int
+            Its least and greatest value. A rule that takes it outside them is an error.
+        start : int
+            Its value at time 0.
+
+        Returns
+        -------
+        Term
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> good = model.variable("good", 0, 3, start=3)
+        """
         return Term(ex.state(self._declare(name, low, high, (), [start])))
 
     def array(self, name: str, size: int, low: int, high: int, *, start: int | Sequence[int]) -> Array:
-        """`size` integers of the state, each within low..high."""
+        """Add an array of integers to the state.
+
+        Parameters
+        ----------
+        name : str
+            Its name, by which hooks read it.
+        size : int
+            The number of elements.
+        low, high : int
+            The least and greatest value of each.
+        start : int or sequence of int
+            The value at time 0, of all or of each.
+
+        Returns
+        -------
+        Array
+            Terms, indexed from 0 by a number or by another term.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> up = model.array("up", 3, 0, 1, start=1)
+        >>> model.death("no majority", sum(up) < 2)
+        """
         if isinstance(start, Iterable) and len(start) != size:
             raise ModelError(f"{name} has {size} elements, but {len(start)} start values")
         values = start if isinstance(start, Iterable) else itertools.repeat(start)
         return Array(self._declare(name, low, high, [(0, size - 1)], values))
 
     def hook(self, function: HookFunction, *args: Any) -> Term:
-        """A call of `function(state, *args)`."""
+        """Make a term that calls ``function(state, *args)``.
+
+        Parameters
+        ----------
+        function : callable
+            It reads variables and parameters as attributes of its first argument. As a rule's `to`, it may set them.
+        *args : Term or float
+            Its further arguments.
+
+        Returns
+        -------
+        Term
+
+        Examples
+        --------
+        >>> import surebound
+        >>> def stress(state, base):
+        ...     return base * 2 ** (3 - state.good)
+        >>> model = surebound.ModelBuilder()
+        >>> good = model.variable("good", 0, 3, start=3)
+        >>> model.rule(when=good > 0, to={good: good - 1}, rate=model.hook(stress, 1e-4))
+        """
         name = next((key for key, known in self._hooks.items() if known is function), None)
         if name is None:
             name = getattr(function, "__name__", "hook")
@@ -208,46 +305,185 @@ class ModelBuilder:
         name: str = "",
         costs: Mapping[str, Any] | None = None,
     ) -> None:
-        """An exponential transition. Every value in `to` reads the state that is being left.
+        """Add an exponential transition.
 
-        `costs` says what each firing adds to some rewards.
+        Parameters
+        ----------
+        to : dict or hook
+            The new value of each variable that changes. Every value reads the state that is being left.
+        rate : Term or float
+            Firings per unit time.
+        when : Term, optional
+            The condition under which it can fire. By default, always.
+        fast : bool, optional
+            Marks it as ASSIST's ``FAST`` does: it may race against a `recovery`.
+        name : str, optional
+            Its name in results and errors.
+        costs : dict, optional
+            What each firing adds to some rewards, by their names.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> good = model.variable("good", 0, 3, start=3)
+        >>> model.rule(when=good > 0, to={good: good - 1}, rate=good * 1e-4, name="fault")
         """
         self._add(name, when, to, Timing.FAST if fast else Timing.SLOW, [rate], _caller(), costs)
 
     def recovery(
         self, *, to: Any, mean: Any, deviation: Any, probability: Any = 1.0, when: Any = True, name: str = ""
     ) -> None:
-        """A fast transition known only by the mean and standard deviation of its time."""
+        """Add a fast transition that is known only by the mean and standard deviation of its time.
+
+        Parameters
+        ----------
+        to, when, name
+            As for `rule`.
+        mean, deviation : Term or float
+            The moments of its time, given that it is the recovery taken.
+        probability : Term or float, optional
+            The chance that it is the one taken, where several compete.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> faulty = model.variable("faulty", 0, 3, start=0)
+        >>> model.recovery(when=faulty > 0, to={faulty: faulty - 1}, mean=3e-4, deviation=1e-4)
+        """
         self._add(name, when, to, Timing.RECOVERY, [probability, mean, deviation], _caller())
 
     def death(self, name: str, when: Any) -> None:
+        """Say in which states the system has failed.
+
+        Parameters
+        ----------
+        name : str
+            The name of this cause of failure in results.
+        when : Term
+            The condition.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> model.death("exhausted", model.variable("good", 0, 3, start=3) == 0)
+        """
         self._draft.add_stop(Cause(name), self._term(when), _caller())
 
     def prune(self, name: str, when: Any) -> None:
-        """States that are not followed further, and count in upper bounds only."""
+        """Say which states are not followed further. They count in upper bounds only.
+
+        Parameters
+        ----------
+        name : str
+            The name of these states in results.
+        when : Term
+            The condition. A state that is also a death state counts as a failure.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> model.prune("many faults", model.variable("faults", 0, 9, start=0) > 4)
+        """
         self._draft.add_stop(Cause(name, pruned=True), self._term(when), _caller())
 
     def sample(self, name: str, value: Any) -> None:
-        """A statistic, reported as its mean given failure."""
+        """Add a statistic, which `estimate` reports as its mean given failure.
+
+        Parameters
+        ----------
+        name : str
+            Its name in results.
+        value : Term
+            Its value in the failed state.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> model.sample("spares left", model.variable("spares", 0, 2, start=2))
+        """
         self._draft.add_statistic(name, self._term(value), _caller())
 
     def reward(self, name: str, rate: Any, *, while_down: bool = False) -> None:
-        """A rate of work in each state. In a failed state it is 0, unless `while_down`."""
+        """Add a reward, which is earned at a rate that depends on the state.
+
+        Parameters
+        ----------
+        name : str
+            Its name, for the verbs' ``reward=`` and for a rule's `costs`.
+        rate : Term or float
+            What is earned per unit time.
+        while_down : bool, optional
+            Whether it is earned in failed states too.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> model.reward("throughput", 100 * model.variable("good", 0, 3, start=3))
+        """
         self._draft.add_reward(name, self._term(rate), while_down, _caller())
 
     def importance(self, value: Any) -> None:
-        """A guess at the chance of failure from a state, for the sampler to steer by."""
+        """Give the sampler an importance function to steer by.
+
+        Parameters
+        ----------
+        value : Term or hook
+            A guess at the chance of failure from a state. It must not be negative.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> model.importance(1e-3 ** model.variable("good", 0, 3, start=3))
+        """
         self._importance = self._term(value, Kind.REAL)
 
     def trim(self, faults_needed: Any, fault_rate_limit: Any) -> None:
-        """What `bounds` may assume of a state: failure needs this many more faults, which come no faster than this."""
+        """Say what `bounds` may assume of a state, so that it need not follow every path from it.
+
+        Parameters
+        ----------
+        faults_needed : Term or hook
+            Failure needs at least this many more faults.
+        fault_rate_limit : Term or hook
+            Faults come no faster than this, from this state on.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> model = surebound.ModelBuilder()
+        >>> good = model.variable("good", 0, 3, start=3)
+        >>> model.trim(good, good * 1e-4)
+        """
         self._trim = (self._term(faults_needed, Kind.REAL), self._term(fault_rate_limit, Kind.REAL))
 
     def initialize(self, function: HookFunction) -> None:
-        """A hook that adjusts the start state."""
+        """Adjust the start state with a hook.
+
+        Parameters
+        ----------
+        function : callable
+            It is given the start state, and sets variables as its attributes.
+
+        Examples
+        --------
+        >>> import surebound
+        >>> def stock(state):
+        ...     state.spares = 2
+        >>> model = surebound.ModelBuilder()
+        >>> spares = model.variable("spares", 0, 5, start=0)
+        >>> model.initialize(stock)
+        """
         self._initialize = self.hook(function)._expr.data
 
     def models(self, overrides: Overrides, run_code: bool = True) -> list[RuleModel]:
+        """The finished model, as the verbs ask for it: see `sysmodel.readers.formats.Source`."""
         if not self._draft.variables:
             raise ModelError("the model has no variables")
         given, parameters = Constants(overrides), dict(self._parameters)
@@ -264,8 +500,10 @@ class ModelBuilder:
             self._start, parameters=parameters, hooks=hooks, importance=self._importance, trim=self._trim, time=time
         )
         for x in ex.walk(model.expressions()):
-            if x.op in ("state", "param") and x.data not in (model.variables if x.op == "state" else parameters):
-                raise ModelError(f"{getattr(x.data, 'name', x.data)} belongs to another model")
-        return [
-            replace(model, starts=()) if self._initialize and not run_code else initialized(model, self._initialize)
-        ]
+            if x.op == "state" and x.data not in model.variables:
+                raise ModelError(f"{x.data.name} belongs to another model")
+            if x.op == "param" and x.data not in parameters:
+                raise ModelError(f"{x.data} belongs to another model")
+        if self._initialize and not run_code:
+            return [replace(model, starts=())]
+        return [initialized(model, self._initialize)]

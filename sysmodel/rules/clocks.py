@@ -24,7 +24,7 @@ def exponential(model: RuleModel, rate: Callable[[Delay], float] = lambda delay:
 
 
 def phased(model: RuleModel) -> RuleModel:
-    """The same model with a variable for each clock's phase, if every clock is Erlang."""
+    """The method of stages: the same model with a variable for each clock's phase, if every clock is Erlang."""
     delays = [rule.delay for rule in model.rules if rule.delay]
     if not delays or any(delay.kind != ERLANG or delay.numbers[0] > MOST_PHASES for delay in delays):
         return model
@@ -40,18 +40,14 @@ def phased(model: RuleModel) -> RuleModel:
         ends, restart = ex.compare("=", phase, ex.const(last)), assign(variable, ex.ZERO, ex.ZERO)
         rules.append(replace(plain, guard=ex.all_of([rule.guard, ends]), assignments=(*rule.assignments, restart)))
         if last:
-            onward, guard = (
-                assign(variable, ex.ZERO, ex.add(phase, ex.ONE)),
-                ex.all_of([rule.guard, ex.logical_not(ends)]),
-            )
-            rules.append(
-                replace(
-                    plain, name=f"{rule.name}: next phase", guard=guard, assignments=(onward,), effect=None, costs=()
-                )
-            )
+            onward = assign(variable, ex.ZERO, ex.add(phase, ex.ONE))
+            guard = ex.all_of([rule.guard, ex.logical_not(ends)])
+            name = f"{rule.name}: next phase"
+            rules.append(replace(plain, name=name, guard=guard, assignments=(onward,), effect=None, costs=()))
             resets.append((variable, ex.all_of([ex.compare(">", phase, ex.ZERO), ex.logical_not(rule.guard)])))
     rules = [replace(rule, priority=rule.priority + 1) if rule.priority else rule for rule in rules]
     changes = [assign(v, ex.ZERO, ex.choice(stale, ex.ZERO, ex.state(v))) for v, stale in resets]
-    rules += [immediate("phases restart", 1, ex.any_of(stale for _, stale in resets), changes)] * bool(resets)
+    if resets:
+        rules.append(immediate("phases restart", 1, ex.any_of(stale for _, stale in resets), changes))
     starts = tuple(Start((*start.state, *[0] * len(variables)), start.low, start.high) for start in model.starts)
     return replace(model, variables=(*model.variables, *variables), starts=starts, rules=tuple(rules))

@@ -12,14 +12,15 @@ from sysmodel.rules.interpreter import Evaluator
 from sysmodel.rules.model import Assignment, Rule, RuleModel
 from sysmodel.rules.terms import Terms, cannot_fail, combinations, operands, rewritten, slots, tabulated
 
-_WIDE, _WIDE_IN_STOPS = 8, 3  # terms. A sum in a stop also tells how near failure is, which is worth a counter sooner
+_WIDE = 8  # a sum of this many terms gets a counter
+_WIDE_IN_STOPS = 3  # fewer will do in a stop, where the counter also tells the sampler how near failure is
 _TERM_SLOTS = 16  # a term that reads more than this is no cheaper to update than the sum is to work out
-_TERM_STATES = 256
+_TERM_STATES = 256  # the most entries in the table of one real term
 _RESOLUTION = 1024  # the steps in which the largest term of a real sum is counted
 
 
-class Counted(NamedTuple):
-    """A sum of real numbers would drift, so it stays as it is. Its entry in `gauges` follows it in rounded steps."""
+class CountedModel(NamedTuple):
+    """A model with counters. A real sum would drift if updated, so it is only tracked, by a rounded counter."""
 
     model: RuleModel
     gauges: dict[Expr, int]  # a slot for each wide sum of real numbers in a watch
@@ -109,10 +110,10 @@ def _updating(
     return replace(rule, assignments=(*rule.assignments, *added))
 
 
-def with_counters(model: RuleModel, terms: Terms) -> Counted:
+def with_counters(model: RuleModel, terms: Terms) -> CountedModel:
     """The same model, with equal expressions shared and a counter for each wide sum. Hooks hide what they change."""
     if model.hooked:
-        return Counted(rewritten(model, terms.shared), {})
+        return CountedModel(rewritten(model, terms.shared), {})
     counters = _Counters(model, terms)
     for watch in model.watches:
         counters.rewrite(watch.condition)
@@ -135,4 +136,4 @@ def with_counters(model: RuleModel, terms: Terms) -> Counted:
         starts.append(replace(start, state=tuple(state)))
     rules = tuple(_updating(rule, counters.sums, readers, terms) for rule in model.rules)
     variables = (*model.variables, *counters.sums.values())
-    return Counted(replace(model, variables=variables, starts=tuple(starts), rules=rules), gauges)
+    return CountedModel(replace(model, variables=variables, starts=tuple(starts), rules=rules), gauges)

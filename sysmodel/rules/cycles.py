@@ -1,4 +1,12 @@
-"""Changes a rule model so that another measure becomes the chance of reaching a stop; see `sysmodel.rules.reachability`."""
+"""Regenerative cycles and unavailability, each as the chance of reaching a stop; see `reachability`.
+
+A cycle runs from a regeneration state (the `hub`) until the model returns there. For a model that starts in it,
+
+    MTTF                        = E[time until return or failure] / P(failure before return)
+    steady-state unavailability = E[down time in a cycle] / E[length of a cycle]
+
+`cycle` makes a model for each of these terms.
+"""
 
 from dataclasses import replace
 
@@ -8,31 +16,41 @@ from numpy.typing import NDArray
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.expressions import Expr
 from sysmodel.rules.model import DEAD_END, Assignment, RuleModel, Start, State, Stop
-from sysmodel.rules.reachability import CAUSES, MOVED, NOTED, marked, observation, reads, reward_observations, stopped
+from sysmodel.rules.reachability import (
+    CAUSES,
+    MOVED,
+    OBSERVED,
+    mark_is,
+    marked,
+    observation,
+    reward_observations,
+    stopped,
+)
 
+# What a cycle can count: the chance of failing or of reaching the hub, or the expected time, down time or reward.
 FAILURE, HUB, TIME, DOWN_TIME, REWARD = "failure", "hub", "time", "down time", "reward"
-_FIRST_MODE = len(CAUSES) - 1
+_COUNTED, _NOT_COUNTED, _PRUNED = range(3)  # places in CAUSES
+_FIRST_MODE = len(CAUSES) - 1  # where the model's own causes begin, among those of a cycle
 
 
 def worths(model: RuleModel | None = None) -> NDArray[np.float64]:
-    """Of each of CAUSES; or of each cause of a model's `cycle`, which has the model's own before the last."""
-    return np.array([1.0, 0.0, 1.0, *[1.0] * (len(model.causes) - 1 if model else 0), 0.0])
+    """What a path scores (1 or 0) for ending in each of CAUSES; or, given a model, in each cause of its `cycle`."""
+    modes = [1.0] * (len(model.causes) - 1 if model else 0)
+    return np.array([1.0, 0.0, 1.0, *modes, 0.0])
 
 
 def _pruned(model: RuleModel) -> Expr:
     numbers = [ex.const(i) for i, cause in enumerate(model.causes) if cause.pruned]
     kinds = [(stop.condition, ex.any_of(ex.compare("=", stop.cause, i) for i in numbers)) for stop in model.stops]
-    prunes, deaths = (
-        ex.any_of(ex.all_of([met, kind if wanted else ex.logical_not(kind)]) for met, kind in kinds)
-        for wanted in (1, 0)
-    )
+    prunes = ex.any_of(ex.all_of([met, is_prune]) for met, is_prune in kinds)
+    deaths = ex.any_of(ex.all_of([met, ex.logical_not(is_prune)]) for met, is_prune in kinds)
     return ex.all_of([prunes, ex.logical_not(deaths)])
 
 
 def seen_down(model: RuleModel) -> RuleModel:
-    """Runs on through death states, and stops only when it is seen in one. A prune state is never left."""
+    """For unavailability: runs on through death states, and stops when observed in one. Prune states absorb."""
     extended, mark = marked(model)
-    going, seen = ex.logical_not(_pruned(model)), reads(mark, NOTED)
+    going, seen = ex.logical_not(_pruned(model)), mark_is(mark, OBSERVED)
     rules = (replace(rule, guard=ex.all_of([going, rule.guard])) for rule in model.rules)
     stops = (replace(stop, condition=ex.all_of([seen, stop.condition])) for stop in model.stops)
     last = Stop(seen, ex.const(len(model.causes) - 1))
@@ -40,25 +58,30 @@ def seen_down(model: RuleModel) -> RuleModel:
 
 
 def cycle(model: RuleModel, hub: State, from_hub: bool, counted: str, mortal: bool) -> RuleModel:
-    """Runs from the start, or from the hub, until it comes to the hub, or if `mortal` until it fails."""
+    """A model of one cycle, in which a path scores if it ends in what is `counted`.
+
+    It begins at the regeneration state `hub` if `from_hub`, and else at the model's start. It ends on reaching the hub,
+    or if `mortal`, on failure.
+    """
     extended, mark = marked(model)
     moved = Assignment(mark, ex.ZERO, MOVED)
     rules = (replace(rule, assignments=(*rule.assignments, moved)) for rule in model.rules)
     watched = {TIME: ex.TRUE, DOWN_TIME: stopped(model)}.get(counted, ex.FALSE)
-    values = (
-        ex.compare("=", ex.count([x]) if variable.boolean else x, ex.const(value))
+    at_hub = (
+        ex.compare("=", ex.numeric(ex.state(variable, ex.const(i))), ex.const(value))
         for (variable, i), value in zip(model.elements(), hub, strict=True)
-        for x in [ex.state(variable, ex.const(i))]
     )
-    noted = reads(mark, NOTED)
+    observed = mark_is(mark, OBSERVED)
     modes = [replace(stop, cause=ex.add(stop.cause, ex.const(_FIRST_MODE))) for stop in model.stops]
+    on_failure = ex.const(_COUNTED if counted == FAILURE else _NOT_COUNTED)
+    on_return = ex.const(_COUNTED if counted == HUB else _NOT_COUNTED)
     stops = (
-        *(replace(stop, condition=ex.all_of([noted, stop.condition])) for stop in modes if counted == DOWN_TIME),
-        Stop(noted, ex.const(0)),
-        Stop(_pruned(model), ex.const(2)),
+        *(replace(stop, condition=ex.all_of([observed, stop.condition])) for stop in modes if counted == DOWN_TIME),
+        Stop(observed, ex.const(_COUNTED)),
+        Stop(_pruned(model), ex.const(_PRUNED)),
         *(modes if counted == FAILURE else ()),
-        Stop(stopped(model) if mortal else ex.FALSE, ex.const(int(counted != FAILURE))),
-        Stop(ex.all_of([reads(mark, MOVED) if from_hub else ex.TRUE, *values]), ex.const(int(counted != HUB))),
+        Stop(stopped(model) if mortal else ex.FALSE, on_failure),
+        Stop(ex.all_of([mark_is(mark, MOVED) if from_hub else ex.TRUE, *at_hub]), on_return),
     )
     return replace(
         extended,

@@ -112,14 +112,12 @@ class Draft:
         self._check_size(self.statistics, "statistics")
         if any(name.upper() == statistic.name.upper() for statistic in self.statistics):
             raise ModelError(f"{name} is already sampled")
-        number = ex.count([value]) if value.kind is Kind.BOOL else value
-        self.statistics.append(Statistic(name, ex.convert(number, Kind.REAL), where))
+        self.statistics.append(Statistic(name, ex.convert(ex.numeric(value), Kind.REAL), where))
 
     def add_reward(self, name: str, rate: Expr, while_down: bool, where: Location | None) -> None:
         if any(name.upper() == reward.name.upper() for reward in self.rewards):
             raise ModelError(f"the reward {name} is defined twice")
-        number = ex.count([rate]) if rate.kind is Kind.BOOL else rate
-        self.rewards.append(Reward(name, ex.convert(number, Kind.REAL), while_down=while_down, where=where))
+        self.rewards.append(Reward(name, ex.convert(ex.numeric(rate), Kind.REAL), while_down=while_down, where=where))
 
     @staticmethod
     def _check_size(parts: Sequence[object], what: str) -> None:

@@ -24,6 +24,8 @@ class Kind(Enum):
 
 
 Axis = tuple[int, int]
+_LARGEST_REAL = 1.797e308
+_MOST_FLATTENED = 64  # a wider AND or OR stays nested, so that adding operands one at a time is not quadratic
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +90,7 @@ def const(value: Value) -> Expr:
         return Expr("const", Kind.BOOL, data=value)
     if isinstance(value, int) and abs(value) <= limits.INTEGER:
         return Expr("const", Kind.INT, data=value, low=value, high=value)
-    if not abs(value) < 1.797e308:
+    if not abs(value) < _LARGEST_REAL:
         raise ModelError("the number is not finite")
     return Expr("const", Kind.REAL, data=float(value))
 
@@ -184,6 +186,11 @@ def remainder(a: Expr, b: Expr) -> Expr:
     return _fold("remainder", Kind.INT, [convert(a, Kind.INT), convert(b, Kind.INT)], span)
 
 
+def modulo(a: Expr, b: Expr) -> Expr:
+    """As Python's %: the result has the sign of `b`."""
+    return remainder(add(remainder(a, b), b), b)
+
+
 def function(name: str, *args: Expr) -> Expr:
     """One of `operations.FUNCTIONS`."""
     return _fold(name, Kind.REAL, [convert(arg, Kind.REAL) for arg in args])
@@ -217,6 +224,11 @@ def count(conditions: Iterable[Expr]) -> Expr:
     return add(*(_fold("count", Kind.INT, [convert(c, Kind.BOOL)], (0, 1)) for c in conditions))
 
 
+def numeric(x: Expr) -> Expr:
+    """A condition as 0 or 1; a number as it is."""
+    return count([x]) if x.kind is Kind.BOOL else x
+
+
 def compare(relation: str, a: Expr, b: Expr) -> Expr:
     """One of < <= > >= = <>. Real numbers have an order, but no equality."""
     if relation in (">", ">="):
@@ -237,7 +249,7 @@ def _connect(op: str, conditions: Iterable[Expr], neutral: bool) -> Expr:
     args: list[Expr] = []
     for condition in [convert(c, Kind.BOOL) for c in conditions]:
         if not condition.constant:
-            args.extend(condition.args if condition.op == op and len(condition.args) < 64 else [condition])
+            args.extend(condition.args if condition.op == op and len(condition.args) < _MOST_FLATTENED else [condition])
         elif condition.data != neutral:
             return condition
     if len(args) < 2:

@@ -16,7 +16,7 @@ from sysmodel.rules.model import Rule, RuleModel
 from sysmodel.rules.terms import Terms, cannot_fail, combinations, operands, tabulated
 
 FACTOR_SLOTS = 4
-_MANY = 16  # rules
+_MANY = 16  # a slot that this many rules read is worth taking out of them
 _TABLE_ENTRIES = 20_000  # in all the tables, each worked out by the interpreter
 
 
@@ -70,8 +70,13 @@ def _split(rule: Rule, wide: set[int], terms: Terms, model: RuleModel) -> tuple[
 
 def _table(guard: Expr, rate: Expr, domain: dict[int, Variable], model: RuleModel) -> Factor:
     guards, rates = (tabulated(x, domain, model.parameters) for x in (guard, rate))
-    pairs = zip(guards, rates, strict=True)
-    return Factor(domain, [-0.0 if on == 0 else abs(x) if on == 1 and x >= 0 else math.nan for on, x in pairs])
+
+    def entry(enabled: float, value: float) -> float:
+        if enabled == 0:
+            return -0.0
+        return abs(value) if enabled == 1 and value >= 0 else math.nan
+
+    return Factor(domain, [entry(*pair) for pair in zip(guards, rates, strict=True)])
 
 
 def factored(model: RuleModel, eligible: list[bool], terms: Terms) -> Factored:

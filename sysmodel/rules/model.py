@@ -17,7 +17,7 @@ HookFunction = Callable[..., Any]
 # An immediate rule has its weight times this as its rate, so every engine can follow it, and no time is lost on it.
 INSTANT = 1e60
 VANISHING = 1e30  # a state that is left faster than this is left by an immediate rule
-SEEN = "is seen"  # the name of the rule that `reachability` adds
+SEEN = "is seen"  # the name of the observation, the rule that `reachability` adds
 
 
 class Timing(IntEnum):
@@ -198,4 +198,4 @@ class RuleModel:
             for slot, ((variable, i), value) in enumerate(zip(self.elements(), state, strict=False))
             if since is None or since[slot] != value
         ]
-        return ", ".join(parts[:most] + ["..."] * (len(parts) > most))
+        return ", ".join(parts if len(parts) <= most else [*parts[:most], "..."])

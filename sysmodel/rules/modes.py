@@ -41,17 +41,17 @@ def _words(x: Expr, bracketed: bool = False) -> Iterator[str]:
     elif x.op in _INFIX:
         mirrored = x.op in ("lt", "le") and not x.args[0].stateful
         sign, args = (_INFIX[x.op].replace("<", ">"), x.args[::-1]) if mirrored else (_INFIX[x.op], x.args)
-        yield "(" * bracketed
+        yield "(" if bracketed else ""
         for i, arg in enumerate(args):
-            yield f" {sign} " * bool(i)
+            yield f" {sign} " if i else ""
             yield from _words(arg, arg.op in ("and", "or") or x.op in ("add", "mul", "div"))
-        yield ")" * bracketed
+        yield ")" if bracketed else ""
     else:
         yield x.data if x.op in ("hook", "param") else x.data.name if x.op in ("state", "lookup") else x.op.upper()
         for i, arg in enumerate(x.args):
             yield ", " if i else "("
             yield from _words(arg)
-        yield ")" * bool(x.args)
+        yield ")" if x.args else ""
 
 
 def text(x: Expr) -> str:
@@ -88,13 +88,13 @@ class _Splitter:
         return not self._tangible.constant and self._terms.shared(x) is self._tangible
 
     def products(self, x: Expr) -> list[Expr]:
-        """Disjunctive normal form, as far as it stays small. That time must pass is no part of a way to fail."""
+        """Disjunctive normal form, as far as it stays small. The test for a tangible state is left out."""
         if len(sides := self.alternatives(x)) > 1:
             return [product for side in sides for product in self.products(side)]
         if sides[0].op != "and":
             return sides
         factors = [part for part in operands(sides[0], "and") if not self._is_tangible(part)]
-        # A side may lean on those before it to keep it from failing, which holds only where nothing follows the OR.
+        # An OR may guard a later operand against an error, so one that can raise is split only if it comes last.
         options = [self.products(part) if part is factors[-1] or cannot_fail(part) else [part] for part in factors]
         if x.hooked or math.prod(map(len, options)) > max(_MOST_PRODUCTS, *map(len, options)):
             return [ex.all_of(factors)]

@@ -35,7 +35,7 @@ _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "ceil": (1, lambda x: ex.negate(_floor(ex.negate(x)))),
     "round": (1, lambda x: _floor(ex.add(x, ex.const(0.5)))),
     "pow": (2, _power),
-    "mod": (2, lambda a, b: ex.remainder(ex.add(ex.remainder(a, b), b), b)),
+    "mod": (2, ex.modulo),
     "log": (2, lambda x, base: ex.divide(ex.function("log", x), ex.function("log", base))),
 }
 
@@ -83,7 +83,7 @@ def read(document: Document, node: Node, names: Names) -> Expr:
             raise ModelError(f"unknown function {name}", hint=suggest(name, _FUNCTIONS))
         count, function = _FUNCTIONS[name]
         if len(given) != (count or max(len(given), 1)):
-            raise ModelError(f"{name} takes {count} argument{'s' * (count != 1)}, not {len(given)}")
+            raise ModelError(f"{name} takes {count} {'argument' if count == 1 else 'arguments'}, not {len(given)}")
         return function(*(read(document, arg, names) for arg in given))
 
 

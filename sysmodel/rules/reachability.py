@@ -1,8 +1,12 @@
-"""Turns a time or a reward into the chance of reaching a stop.
+"""Reduction to reachability: turns a time or a reward into the chance of reaching a stop.
 
-The time that a model spends in some states is found by giving them one more exit, too slow to
-disturb anything. The chance of ever taking it is its rate times that time; the density of taking it
-at T is its rate times the chance of being there at T. Weighting that exit by a reward gives the reward.
+Each state x gets one more exit, the observation, with the rate e * r(x). Here r is the reward, or 1 in the states whose
+time is counted, and e is so small that the exit disturbs nothing. Then, to first order in e,
+
+    P(observed by T)            = e * E[integral of r(X(t)) over 0..T]
+    density of observation at T = e * E[r(X(T))]
+
+so any engine that finds the chance of reaching a stop can find these too. A variable, the mark, records the event.
 """
 
 from dataclasses import replace
@@ -12,9 +16,10 @@ from sysmodel.rules.draft import WAIT
 from sysmodel.rules.expressions import Expr, Variable
 from sysmodel.rules.model import DEAD_END, SEEN, Assignment, Cause, Rule, RuleModel, Start, Stop, Timing
 
-OBSERVATION_RATE = 1e-60  # the rate of that exit
+OBSERVATION_RATE = 1e-60  # e, above
 CAUSES = (Cause("counted"), Cause("not counted"), Cause("pruned", pruned=True), DEAD_END)
-MOVED, NOTED = ex.const(1), ex.const(2)  # values of the mark
+# The mark starts at 0. It is MOVED once any rule has fired (in `cycles` only), and OBSERVED after the observation.
+MOVED, OBSERVED = ex.const(1), ex.const(2)
 
 
 def with_variable(model: RuleModel, name: str, high: int) -> tuple[RuleModel, Variable]:
@@ -24,30 +29,34 @@ def with_variable(model: RuleModel, name: str, high: int) -> tuple[RuleModel, Va
 
 
 def marked(model: RuleModel) -> tuple[RuleModel, Variable]:
+    """The model with the mark added to its state, and the mark."""
     return with_variable(replace(model, watches=(), importance=None, trim=()), "SUREBOUND_MARK", 2)
 
 
-def reads(mark: Variable, value: Expr) -> Expr:
+def mark_is(mark: Variable, value: Expr) -> Expr:
     return ex.compare("=", ex.state(mark), value)
 
 
 def stopped(model: RuleModel) -> Expr:
+    """The condition that a stop holds, or that no rule is enabled."""
     dead_end = ex.logical_not(ex.any_of(rule.guard for rule in model.rules))
     return ex.any_of([*(stop.condition for stop in model.stops), dead_end])
 
 
 def observation(mark: Variable, where: Expr, weight: Expr = ex.ONE) -> tuple[Rule, Rule]:
-    """The exit, and a rule that keeps any state from being a dead end."""
-    return Rule(
-        SEEN, where, Timing.SLOW, ex.multiply(weight, ex.const(OBSERVATION_RATE)), (Assignment(mark, ex.ZERO, NOTED),)
-    ), WAIT
+    """The observation, enabled in some states; and a rule that keeps any state from being a dead end."""
+    rate = ex.multiply(weight, ex.const(OBSERVATION_RATE))
+    return Rule(SEEN, where, Timing.SLOW, rate, (Assignment(mark, ex.ZERO, OBSERVED),)), WAIT
 
 
 def reward_observations(model: RuleModel, mark: Variable, costs: bool = True) -> tuple[Rule, ...]:
-    """For a model that `rewards.selected` gave. An immediate rule's cost is a rival to it, that all but never wins."""
+    """The rules that observe the one reward of a model from `rewards.selected`.
+
+    An immediate rule with the cost c gets a competing copy, e * c times as likely, which is an observation too.
+    """
     (reward,) = model.rewards
     exit, wait = observation(mark, ex.TRUE, ex.add(reward.rate, reward.flow) if costs else reward.rate)
-    rivals = (
+    copies = (
         replace(
             rule,
             rate=ex.multiply(rule.rate, ex.const(OBSERVATION_RATE), cost),
@@ -55,14 +64,14 @@ def reward_observations(model: RuleModel, mark: Variable, costs: bool = True) ->
             effect=None,
         )
         for rule in model.rules
-        for _, cost in rule.costs * costs
+        for _, cost in (rule.costs if costs else ())
     )
-    return replace(exit, where=reward.where), wait, *rivals
+    return replace(exit, where=reward.where), wait, *copies
 
 
 def earning(model: RuleModel, costs: bool = True, mortal: bool = False) -> RuleModel:
-    """Stops in the first of CAUSES at the observation's rate times the reward's. It outlives failure, unless `mortal`."""
+    """A model that stops in the first of CAUSES at e times the reward's rate. Failure ends it only if `mortal`."""
     extended, mark = marked(model)
-    stops = (Stop(reads(mark, NOTED), ex.const(0)), Stop(stopped(model) if mortal else ex.FALSE, ex.const(1)))
+    stops = (Stop(mark_is(mark, OBSERVED), ex.const(0)), Stop(stopped(model) if mortal else ex.FALSE, ex.const(1)))
     rules = (*model.rules, *reward_observations(model, mark, costs))
     return replace(extended, rules=rules, stops=stops, causes=CAUSES, statistics=())

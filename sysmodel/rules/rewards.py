@@ -28,26 +28,26 @@ def named(names: Iterable[str], name: str | None, model: str) -> str:
     return found[0]
 
 
-def _paying(model: RuleModel) -> RuleModel:
+def _with_clock_costs(model: RuleModel) -> RuleModel:
     """A clock has no rate to multiply its cost by, so an immediate rule follows it, and bears the cost."""
-    owing = [rule for rule in model.rules if rule.costs and rule.delay]
-    if not owing:
+    costly_clocks = [rule for rule in model.rules if rule.costs and rule.delay]
+    if not costly_clocks:
         return model
-    model, due = with_variable(model, "SUREBOUND_DUE", len(owing))
-    top, rules, debts = max(rule.priority for rule in model.rules) + 1, [], 0
+    model, due = with_variable(model, "SUREBOUND_DUE", len(costly_clocks))
+    top, rules, number = max(rule.priority for rule in model.rules) + 1, [], 0
     for rule in model.rules:
         if rule.costs and rule.delay:
             if rule.costs[0][1].stateful:
                 raise ModelError(f"the cost of {rule.name} must be a constant, since its time is not exponential")
-            debts += 1
+            number += 1
             pay = immediate(
                 f"{rule.name}: its cost",
                 top,
-                ex.compare("=", ex.state(due), ex.const(debts)),
+                ex.compare("=", ex.state(due), ex.const(number)),
                 [assign(due, ex.ZERO, ex.ZERO)],
             )
             rules.append(replace(pay, costs=rule.costs))
-            rule = replace(rule, costs=(), assignments=(*rule.assignments, assign(due, ex.ZERO, ex.const(debts))))
+            rule = replace(rule, costs=(), assignments=(*rule.assignments, assign(due, ex.ZERO, ex.const(number))))
         rules.append(rule)
     paid = ex.compare("=", ex.state(due), ex.ZERO)
     stops = tuple(replace(stop, condition=ex.all_of([stop.condition, paid])) for stop in model.stops)
@@ -70,7 +70,7 @@ def selected(model: RuleModel, name: str | None) -> RuleModel:
         rules.append(rule if rule is WAIT else replace(rule, costs=costs))
     rate = reward.rate if reward.while_down else ex.choice(stopped(model), ex.const(0.0), reward.rate)
     own = Reward(name, rate, ex.add(reward.flow, *flows), True, reward.where)
-    return _paying(replace(model, rules=tuple(rules), rewards=(own,)))
+    return _with_clock_costs(replace(model, rules=tuple(rules), rewards=(own,)))
 
 
 def has_costs(model: RuleModel) -> bool:
@@ -83,20 +83,18 @@ def below(model: RuleModel, level: float) -> RuleModel:
     """Failure becomes the selected reward's rate being under a level."""
     (reward,) = model.rewards
     low = ex.all_of([ex.compare("<", reward.rate, ex.const(level)), tangible(model.rules)])
-    causes, rules = (
-        (Cause(f"{reward.name} below {level:g}"), DEAD_END),
-        (*(r for r in model.rules if r is not WAIT), WAIT),
-    )
+    causes = (Cause(f"{reward.name} below {level:g}"), DEAD_END)
+    rules = (*(rule for rule in model.rules if rule is not WAIT), WAIT)
     return replace(model, rules=rules, stops=(Stop(low, ex.ZERO, reward.where),), causes=causes, unstopped=None)
 
 
-def _is_positive(x: Expr, parameters: Mapping[str, float]) -> bool:
+def _never_negative(x: Expr, parameters: Mapping[str, float]) -> bool:
     """Whether the form of an expression shows that it is never negative."""
     if not x.stateful:
         return tabulated(x, {}, parameters)[0] >= 0
     if x.kind is Kind.INT or x.op not in ("add", "mul", "div", "real", "select"):
         return x.low >= 0
-    return all(_is_positive(arg, parameters) for arg in x.args)
+    return all(_never_negative(arg, parameters) for arg in x.args)
 
 
 def _portion(x: Expr, scale: float, wanted: Callable[[float], bool], parameters: Mapping[str, float]) -> Expr:
@@ -104,7 +102,7 @@ def _portion(x: Expr, scale: float, wanted: Callable[[float], bool], parameters:
     varying = [arg for arg in x.args if arg.stateful]
     if x.op == "select":
         return ex.select([_portion(arg, scale, wanted, parameters) for arg in x.args[1:]], x.args[0])
-    if x.op in ("real", "add") and varying and all(_is_positive(arg, parameters) for arg in x.args):
+    if x.op in ("real", "add") and varying and all(_never_negative(arg, parameters) for arg in x.args):
         return ex.convert(ex.add(*(_portion(arg, scale, wanted, parameters) for arg in x.args)), x.kind)
     constants = [arg for arg in (x.args if x.op == "mul" else [x]) if not arg.stateful]
     scale *= abs(math.prod(tabulated(own, {}, parameters)[0] for own in constants))

@@ -1,6 +1,7 @@
 """SURE's constants, expressions and swept variable. ASSIST hands its rates to these too."""
 
 import math
+import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -34,12 +35,20 @@ BUILT_INS = {
     "PERM": ("perm", 2),
 }
 _FUNCTIONS = {**BUILT_INS, "DIV": ("quotient", 2), "MOD": ("remainder", 2), "CYC": ("remainder", 2)}
-_RELATIONS = {"<": (-1,), "<=": (-1, 0), "=": (0,), ">=": (0, 1), ">": (1,), "<>": (-1, 1)}
+_RELATIONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    "=": operator.eq,
+    ">=": operator.ge,
+    ">": operator.gt,
+    "<>": operator.ne,
+}
+_STEP_SLACK = 1e-6  # of a step, so that rounding does not lose a sweep's last point
 
 
 def check_arity(name: str, wanted: int, given: int) -> None:
     if wanted != given:
-        raise ModelError(f"{name} takes {wanted} argument{'s' * (wanted != 1)}, not {given}")
+        raise ModelError(f"{name} takes {wanted} {'argument' if wanted == 1 else 'arguments'}, not {given}")
 
 
 @dataclass(frozen=True)
@@ -65,11 +74,12 @@ class Sweep:
             stride = math.log(self.step) if self.geometric else self.step
             if stride == 0 or span / stride < 0:
                 raise ModelError(f"BY {self.step:g} never leads from {self.first:g} to {self.last:g}", self.where)
-            steps = span / stride + 1e-6
+            steps = span / stride + _STEP_SLACK
         if steps >= limits.SWEEP_POINTS:
             raise ModelError(f"the sweep has more than {limits.SWEEP_POINTS:,} points", self.where)
         offsets = (i * stride for i in range(int(steps) + 1))
         exact = (self.first * math.exp(offset) if self.geometric else self.first + offset for offset in offsets)
+        # Rounding errors are removed, so that the points print as the user would write them.
         return [0.0 if abs(x) < 1e-12 * abs(stride) and not self.geometric else float(f"{x:.13g}") for x in exact]
 
 
@@ -125,7 +135,7 @@ class Constants:
                 case "condition":
                     a, b = (self.evaluate(document, side) for side in statement.args[:2])
                     body: Node = statement.args[2]
-                    if (a > b) - (a < b) in _RELATIONS[statement.signs[1]]:
+                    if _RELATIONS[statement.signs[1]](a, b):
                         return self.execute(document, body)
                     if body.data == "constant":
                         self._skipped.add(body.args[0].upper())

@@ -12,6 +12,7 @@ from sysmodel.rules.expressions import Expr, Variable
 from sysmodel.rules.interpreter import Evaluator
 from sysmodel.rules.model import Assignment, Rule, RuleModel
 
+# The operators that have a value for all operands.
 _TOTAL = {"const", "param", "state", "add", "neg", "mul", "abs", "min", "max", "real", "count", "select"}
 _TOTAL |= {"lt", "le", "eq", "not", "and", "or"}
 
