@@ -93,10 +93,10 @@ def _simulated(model: RuleModel, use: HookUse, hook: Simulation) -> Entry:
         raise ModelError(
             f"{use.name} is a simulation, so it is no effect, and takes its arguments by name from the state"
         )
-    slow = _interpreted(model, use, "")
-    address, owner = tabled(model, hook, slow.address)
+    interpreted = _interpreted(model, use, "")
+    address, owner = tabled(model, hook, interpreted.address)
     message = f"the results of the simulation {use.name} are taken as exact: its own error is outside the interval"
-    return Entry(address, (slow, owner), Notice(SIMULATED, message))
+    return Entry(address, (interpreted, owner), Notice(SIMULATED, message))
 
 
 def _unpacker(kinds: tuple[Kind, ...]) -> Any:

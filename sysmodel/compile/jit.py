@@ -15,7 +15,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from sysmodel.cache import cache_folder
 
 _WORTH_CACHING = 20_000  # bytes of IR
-_WORTH_OPTIMISING = 2_000_000
+_WORTH_OPTIMISING = 2_000_000  # bytes of IR; a longer text is compiled without optimisation
+_DIGEST_BYTES = 32  # a cached file starts with the SHA-256 of the rest
 _FILES_KEPT = 200
 
 
@@ -37,8 +38,9 @@ def _machine(optimise: bool) -> Any:
 def _read(path: Path) -> bytes | None:
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            return stored[32:]
+        digest, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if hashlib.sha256(code).digest() == digest:
+            return code
     return None
 
 

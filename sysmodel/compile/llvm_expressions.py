@@ -8,6 +8,7 @@ Real constants are loaded from an array, so the IR does not depend on any rate.
 """
 
 import struct
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,7 +21,8 @@ from sysmodel.rules.expressions import Expr, Kind, Table
 from sysmodel.rules.interpreter import Evaluator
 
 # The words of the context that every native function receives.
-INTEGERS, REALS, HOOK_RUNNING, HOOK_CALLS, FAULT, CANCEL, PREEMPTED, CONTEXT_WORDS = 0, 1, 2, 3, 4, 5, 6, 16
+INTEGERS, REALS, HOOK_RUNNING, HOOK_CALLS, FAULT, CANCEL, PREEMPTED = range(7)
+CONTEXT_WORDS = 16
 
 TYPES = {Kind.BOOL: "i1", Kind.INT: "i64", Kind.REAL: "double"}
 
@@ -140,7 +142,8 @@ class Function:
 
     def __init__(self, name: str, data: Data, internal: bool = False) -> None:
         self._data = data
-        self._header = f"define {'internal ' * internal}i64 @{name}(ptr %context, ptr %state, i64 %argument, ptr %out)"
+        linkage = "internal " if internal else ""
+        self._header = f"define {linkage}i64 @{name}(ptr %context, ptr %state, i64 %argument, ptr %out)"
         self._lines: list[str] = []
         self._known: dict[str | tuple[Expr, str], Term] = {}
         self._count = self._arguments = 0
@@ -223,7 +226,7 @@ class Function:
     def outside(self, value: str, low: int, high: int) -> str:
         return self.op(f"icmp ugt i64 {self.op(f'sub i64 {value}, {low}')}, {high - low}")
 
-    def beyond(self, value: str, limit: float = 1.7976931348623157e308) -> str:
+    def beyond(self, value: str, limit: float = sys.float_info.max) -> str:
         """Whether a real is NaN, or greater in size than the limit."""
         return self.op(f"fcmp ugt double {self.op(f'call double @llvm.fabs.f64(double {value})')}, {literal(limit)}")
 

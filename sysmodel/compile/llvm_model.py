@@ -1,5 +1,6 @@
 """Writes a RuleModel's native functions as LLVM IR. `machine` documents what each one does."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import pairwise
@@ -18,9 +19,11 @@ ALIVE, FAULTY = -1, -2
 # Rules are evaluated in groups, and a group only when the last rule fired may have changed what it reads.
 # Small functions also keep LLVM's time linear in the size of the model.
 _GROUP = 16
-_MASK_BITS = 63
-_LANES = 16
-_LONG = 50  # nodes
+_MASK_BITS = 63  # the sign bit is left for FAULTY
+_LANES = 16  # elements of the state that one vector instruction compares
+_LONG = 50  # nodes in a test that is worth a branch
+_INFINITY_BITS = 0x7FF << 52  # doubles, read as 64-bit integers
+_NEGATIVE_ZERO_BITS = -(2**63)
 
 
 class Translation(NamedTuple):
@@ -35,7 +38,7 @@ class Translation(NamedTuple):
 def translate(model: RuleModel) -> Translation:
     data = Data(model.parameters)
     rules = tuple(sorted(model.rules, key=lambda rule: rule.timing))
-    ends = [sum(rule.timing <= timing for rule in rules) for timing in Timing]
+    ends = [bisect_right(rules, timing, key=lambda rule: rule.timing) for timing in Timing]
     groups = [
         range(first, min(first + _GROUP, end))
         for begin, end in pairwise([0, *ends])
@@ -68,14 +71,14 @@ def _group(number: int, rules: Sequence[Rule], members: range, data: Data) -> Fu
         # As integers, the valid rates are those below infinity, and choosing one needs no branch.
         bits = f.op(f"bitcast double {f.op(f'fadd double {rate.value}, 0.0')} to i64")
         if not data.valid_rate(rules[r].rate):
-            faults.append(f.op(f"icmp uge i64 {bits}, {0x7FF << 52}"))
+            faults.append(f.op(f"icmp uge i64 {bits}, {_INFINITY_BITS}"))
         if moments:
             mean, deviation = (moment.value for moment in moments)
             wrong = f.either(f.op(f"fcmp ole double {mean}, 0.0"), f.op(f"fcmp olt double {deviation}, 0.0"))
             faults.append(f.both(f.op(f"icmp ne i64 {bits}, 0"), wrong))
             f.store("double", mean, "%out", len(rules) + r)
             f.store("double", deviation, "%out", 2 * len(rules) + r)
-        rates.append(f.op(f"bitcast i64 {f.choose(guard.value, 'i64', bits, -(2**63))} to double"))
+        rates.append(f.op(f"bitcast i64 {f.choose(guard.value, 'i64', bits, _NEGATIVE_ZERO_BITS)} to double"))
         f.store("double", rates[-1], "%out", r)
         bad = f.either(bad, guard.bad, f.both(guard.value, f.either(*faults)))
     while len(rates) > 1:

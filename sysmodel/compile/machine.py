@@ -66,12 +66,14 @@ def copy(source: Ints, target: Ints) -> None:
 
 @inline
 def blame(machine: Machine, state: Ints, fault: int) -> None:
+    """Record a fault, and the state in which it was met."""
     copy(state, machine.witness)
     machine.context[FAULT] = fault
 
 
 @inline
 def forgive(machine: Machine) -> None:
+    """Clear a recorded fault."""
     machine.context[FAULT] = NO_FAULT
 
 
@@ -165,10 +167,8 @@ def vanishing(machine: Machine) -> bool:
 @inline
 def evaluate(machine: Machine, state: Ints, stale: int) -> bool:
     """Bring `machine.rates` up to date. `stale` is EVERY_RULE, or what `fire` returned on the way here."""
-    if (
-        _checked(machine, machine.evaluate_at, state, EVERY_RULE if vanishing(machine) else stale, machine.rates)
-        == FAULTY
-    ):
+    wanted = EVERY_RULE if vanishing(machine) else stale  # preemption has overwritten the other rules' rates
+    if _checked(machine, machine.evaluate_at, state, wanted, machine.rates) == FAULTY:
         return False
     if len(machine.priorities) > 0:
         _preempt(machine)

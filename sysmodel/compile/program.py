@@ -17,7 +17,7 @@ from sysmodel.rules.interpreter import replay
 from sysmodel.rules.model import RuleModel, Timing
 from sysmodel.rules.simulations import SIMULATED, Simulation
 
-_CACHE_LINE = 128
+_CACHE_LINE = 128  # bytes; processors with lines of 64 often fetch them in pairs
 
 
 def private(count: int, dtype: type) -> np.ndarray:
@@ -33,9 +33,8 @@ class Program:
             message = f"this needs exponential laws, but the time until {clock.name} has another"
             raise ModelError(message, clock.where or Location(model.name), "Use estimate, with --method auto or crude.")
         text, data, self.rules, groups, bits, self.readers = translate(model)
-        self.rule_bits = [
-            bit for group, bit in zip(groups, bits, strict=True) for _ in group
-        ]  # in masks of stale rules
+        # Each rule's bit in a mask of stale rules.
+        self.rule_bits = [bit for group, bit in zip(groups, bits, strict=True) for _ in group]
         self.model = model
         self._library = jit.load(text, ENTRY_POINTS, optimise)
         self._reals, self._integers = np.array(data.reals, np.float64), np.array(data.integers, np.int64)
@@ -43,10 +42,10 @@ class Program:
         timings = [rule.timing for rule in self.rules]
         self._slow_rules, self._exponential_rules = (bisect_right(timings, t) for t in (Timing.SLOW, Timing.FAST))
         self._pruned = np.array([cause.pruned for cause in model.causes])
-        self._priorities = np.array([rule.priority for rule in self.rules], np.int32)
-        self._priorities = self._priorities[: None if self._priorities.any() else 0]
+        priorities = [rule.priority for rule in self.rules]
+        self._priorities = np.array(priorities if any(priorities) else [], np.int32)
         # Programs with one identity behave alike, if they have no hooks.
-        self.identity = (text, *data.reals, *data.integers, model.starts, *(rule.priority for rule in self.rules))
+        self.identity = (text, *data.reals, *data.integers, model.starts, *priorities)
         self._hook_names = {place + 1: use.name for use, place in data.hooks.items()}
         self._owners: list[object] = []
         self._contexts: weakref.WeakValueDictionary[int, Longs] = weakref.WeakValueDictionary()
@@ -58,7 +57,8 @@ class Program:
             for use, place in data.hooks.items():
                 self._integers[place], owner, notice = entry_point(model, use)
                 self._owners.append(owner)
-                self.notices += [notice] if notice else []
+                if notice:
+                    self.notices.append(notice)
 
     def __reduce__(self) -> tuple[type, tuple[RuleModel]]:
         """Native code cannot travel, so another process compiles the model for itself."""

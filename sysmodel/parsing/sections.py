@@ -98,15 +98,11 @@ class Section:
         listed = self._expect(list | tuple, "a list")
         return [Section(value, self._places, (*self.path, str(i))) for i, value in enumerate(listed, 1)]
 
-    def named(self, fields: Sequence[str] = ()) -> Iterator[tuple[str, "Section"]]:
+    def named(self) -> Iterator[tuple[str, "Section"]]:
         """Entries whose keys may have dots in them, which TOML reads as nested tables unless they are quoted."""
         for key, entry in self.entries().items():
-            if (
-                isinstance(entry.value, Mapping)
-                and entry.value
-                and all(k[:1].isdigit() and k not in fields for k in map(str, entry.value))
-            ):
-                yield from ((f"{key}.{rest}", inner) for rest, inner in entry.named(fields))
+            if isinstance(entry.value, Mapping) and entry.value and all(str(k)[:1].isdigit() for k in entry.value):
+                yield from ((f"{key}.{rest}", inner) for rest, inner in entry.named())
             else:
                 yield key, entry
 

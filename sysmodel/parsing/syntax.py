@@ -16,6 +16,9 @@ from sysmodel.errors import Location, ModelError, suggest
 
 _MEANINGFUL = {"NAME": "a name", "NUMBER": "a number", "STRING": "quoted text", "FILE": "a file name"}
 
+_MOST_EXPECTED = 8  # a longer list of what could have come next is no help
+_EXACT_DIGITS = 15  # every integer this long is exact as a double
+
 # What word processors substitute for plain characters.
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u201c\u201d\u00a0\u202f\u200b\ufeff", '--""    ')
 
@@ -122,7 +125,7 @@ class Document:
             hint = "Is a ; missing from the line before?"
         elif error.token.type == "NAME" and (nearest := suggest(error.token, filter(str.isalpha, words))):
             hint = nearest
-        elif len(expected + words) <= 8:
+        elif len(expected + words) <= _MOST_EXPECTED:
             hint = f"Expected {' or '.join(expected + words)}"
         else:
             hint = "Is a ;, a bracket, an ENDIF or an ENDFOR missing?" if error.token.type == "$END" else ""
@@ -131,4 +134,4 @@ class Document:
 
 def number(token: str) -> int | float:
     """A NUMBER token. D marks an exponent, as in Fortran."""
-    return int(token) if token.isdigit() and len(token) < 16 else float(token.lower().replace("d", "e"))
+    return int(token) if token.isdigit() and len(token) <= _EXACT_DIGITS else float(token.lower().replace("d", "e"))

@@ -12,6 +12,7 @@ from sysmodel.parsing.text import read_text
 from sysmodel.systems import laws
 from sysmodel.systems.design import ARCHITECTURE, Architecture, Component, Design, Type
 from sysmodel.systems.formulas import Parameter, call
+from sysmodel.systems.law_tables import RATE_UNITS
 from sysmodel.systems.laws import Law
 
 _INPUTS = ("title", "types", "pms", "requirements", "restriction")
@@ -55,16 +56,16 @@ def _add_type(design: Design, where: Location) -> None:
         raise ModelError(
             "a type is: name, print name, then E and a rate, W and a scale and shape, or C and a reliability", where
         )
-    if any(word.upper() == name.upper() for word in words[:1] for name in design.types):
+    if any(words[0].upper() == name.upper() for name in design.types):
         raise ModelError(f"the type {words[0]} is defined twice", where)
     names = [re.sub(r"\W", "_", f"{words[1]}_{number}").upper() for number in _NUMBERS[kind]]
     for name, word in zip(names, words[3:], strict=True):
         if name in design.parameters:
             raise ModelError(f"the print name {words[1]} is used twice", where)
         if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", word, flags=re.IGNORECASE | re.ASCII):
-            raise ModelError(f"{word} is not a number", where, "Numbers take a decimal point." * ("," in word))
+            raise ModelError(f"{word} is not a number", where, "Numbers take a decimal point." if "," in word else "")
         design.parameters[name] = Parameter(float(word), where)
-    rate = call("mul", names[0], 1e-6)
+    rate = call("mul", names[0], RATE_UNITS["per_million_hours"])
     if kind == "C":
         law = Law(laws.FIXED, (call("sub", 1.0, names[0]),))
     elif kind == "W" and float(words[3]) != 0:

@@ -20,6 +20,9 @@ from sysmodel.rules.hooks import HookFile
 from sysmodel.rules.interpreter import constant_value
 from sysmodel.rules.sure_constants import BUILT_INS, Constants, check_arity
 
+# Handling an element that is already built is cheaper than reading a node, so several count as one step of expansion.
+_REUSED_PER_STEP = 16
+_COMBINED_PER_STEP = 4
 _LIST_BUILT_INS = ("SUM", "MIN", "MAX", "COUNT", "ANY", "ALL", "SIZE")
 
 
@@ -173,7 +176,7 @@ class Expressions:
             return self.values(local.node, local.scope, rate)
         if (name, rate) not in self._expanded:
             self._expanded[name, rate] = self._expand(spelling, rate)
-        self.spend(len(self._expanded[name, rate].items) // 16)
+        self.spend(len(self._expanded[name, rate].items) // _REUSED_PER_STEP)
         return self._expanded[name, rate]
 
     def _expand(self, spelling: str, rate: bool) -> Values:
@@ -245,7 +248,7 @@ class Expressions:
         axes = [(int(suffix.low), int(suffix.high)) for suffix in suffixes]
         names = (stem.args[0].upper() + joined.replace("_", "") for joined in sure_names("", axes))
         table = Table(self.document.excerpt(node), Kind.REAL, tuple(self.sure.values.get(n, math.nan) for n in names))
-        self.spend(len(table.values) // 16)
+        self.spend(len(table.values) // _REUSED_PER_STEP)
         return ex.lookup(table, ex.position(table.name, axes, suffixes))
 
     def _read_unary(self, node: Node, scope: Scope, rate: bool) -> Expr:
@@ -318,7 +321,7 @@ class Expressions:
             return _built_in(name, [self.read(arg, scope, rate) for arg in args], rate)
         if name in _LIST_BUILT_INS:
             items = [item for arg in args for item in self.values(arg, scope, rate).items]
-            self.spend(len(items) // 4)
+            self.spend(len(items) // _COMBINED_PER_STEP)
             return _list_built_in(name, items)
         if (hook := self.find_hook(spelling)) is not None:
             return ex.hook(hook, [self.read(arg, scope) for arg in args])
@@ -333,7 +336,9 @@ class Expressions:
 
     def is_hook(self, node: Node) -> bool:
         """Whether a node is a call of something that the model itself does not define."""
-        name = node.args[0].upper() if node.data == "call" else "SUM"
+        if node.data != "call":
+            return False
+        name = node.args[0].upper()
         return name not in self.names and name not in BUILT_INS and name not in _LIST_BUILT_INS
 
 

@@ -1,4 +1,4 @@
-"""Stamps out ASSIST's rules: TRANTO, DEATHIF, PRUNEIF and ASSERT, inside IF and FOR."""
+"""Expands ASSIST's rules: TRANTO, DEATHIF, PRUNEIF and ASSERT, inside IF and FOR."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,7 @@ from sysmodel.rules.expressions import Expr, Kind, Variable
 from sysmodel.rules.model import Assignment, Cause, Rule, Timing
 
 _NAME_LENGTH = 60
+_STEPS_PER_PASS = 4  # what each pass of a FOR counts towards the limit on expansion, even if its body is empty
 
 
 class RuleReader:
@@ -70,7 +71,7 @@ class RuleReader:
             if not last.high - first.low < limits.ARRAY_ELEMENTS:
                 raise ModelError(f"this FOR can run more than {limits.ARRAY_ELEMENTS:,} times")
             values = range(int(first.low), int(last.high) + 1)
-            self._expressions.spend(4 * len(values))
+            self._expressions.spend(_STEPS_PER_PASS * len(values))
             for value in map(ex.const, values):
                 ends = [] if first.constant and last.constant else [(first, value), (value, last)]
                 yield value, ex.all_of(ex.compare("<=", a, b) for a, b in ends)

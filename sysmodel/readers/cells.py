@@ -6,9 +6,11 @@ from decimal import Decimal, InvalidOperation
 
 from sysmodel.errors import ModelError
 
+_LARGEST_EXPONENT = 400  # past the range of a double
+
 
 def delimiter_of(line: str) -> str:
-    """A single column has none to find."""
+    """The commonest delimiter in a line. If it has none, a control character, so that it is read as one cell."""
     return max("\x1f,;\t|", key=line.count)
 
 
@@ -33,6 +35,6 @@ def number(cell: str, commas: bool) -> Decimal:
         value = Decimal(cell.replace(",", ".").replace("\u2212", "-").removesuffix("%"))
     except InvalidOperation:
         value = Decimal("NaN")
-    if not value.is_finite() or abs(value.adjusted()) > 400:
+    if not value.is_finite() or abs(value.adjusted()) > _LARGEST_EXPONENT:
         raise ModelError(f"{cell!r} is not a number" if cell else "a cell is empty")
     return value / 100 if cell.endswith("%") else value

@@ -29,7 +29,8 @@ def _header(lines: list[str]) -> tuple[int, str, list[str], tuple[str, str]]:
         names = list(map(key, cells(line, delimiter_of(line))))
         for ends in _ENDS:
             if set(ends) <= set(names):
-                if len({name for name in names if name}) < sum(map(bool, names)):
+                filled = [name for name in names if name]
+                if len(set(filled)) < len(filled):
                     raise ModelError("two columns have one name")
                 return index, delimiter_of(line), names, ends
     first = next((line for line in lines if line.strip()), "")
@@ -45,9 +46,11 @@ def _links(path: Path, lines: list[str]) -> Iterator[Item]:
     for index, row in rows:
         where, given = Location(str(path), index + 1, 0, lines[index]), dict(zip(names, row, strict=False))
         try:
-            if len(row) > len(names) or not all(given.get(end) for end in ends):
-                problem = f"has {len(row)} values for {len(names)} columns" if len(row) > len(names) else "lacks an end"
-                raise ModelError(f"this row {problem}", hint="Is there a decimal comma?" * (len(row) > len(names)))
+            if len(row) > len(names):
+                message = f"this row has {len(row)} values for {len(names)} columns"
+                raise ModelError(message, hint="Is there a decimal comma?")
+            if not all(given.get(end) for end in ends):
+                raise ModelError("this row lacks an end")
             if tuple(key(given[end]) for end in ends) == ends:
                 raise ModelError("the row of column names appears again here")
             if (way := given.get("directed", "").lower()) not in (*_YES, *_NO):
@@ -56,7 +59,9 @@ def _links(path: Path, lines: list[str]) -> Iterator[Item]:
         except ModelError as error:
             error.locate(where)
             raise
-        yield Item((given[ends[0]], given[ends[1]]), data, where, way in _YES or key(given.get("type", "")) == _YES[0])
+        yield Item(
+            (given[ends[0]], given[ends[1]]), data, where, way in _YES or key(given.get("type", "")) == "directed"
+        )
 
 
 def read_edges(path: Path) -> Graph:

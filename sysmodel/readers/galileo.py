@@ -93,7 +93,7 @@ class _Reader:
         if keyword == "toplevel":
             if len(names) != 1 or self.design.tops:
                 raise ModelError(
-                    "there is one toplevel, and it names one element", hint="Is a ; missing?" * (len(names) > 1)
+                    "there is one toplevel, and it names one element", hint="Is a ; missing?" if len(names) > 1 else ""
                 )
             self.design.tops.append(names[0])
         elif keyword == "param":
@@ -150,9 +150,10 @@ class _Reader:
         if len(words) % 3 or set(words[1::3]) != {"="}:
             raise ModelError(f"the attributes of {name} must each be written key=value", hint="Is a ; missing?")
         for key, text in zip(map(str.lower, words[::3]), words[2::3], strict=True):
-            if key not in _ATTRIBUTES or key in found:
-                problem = "given twice" if key in found else "not supported"
-                raise ModelError(f"{name}: {key}= is {problem}", hint=suggest(key, _ATTRIBUTES) * (key not in found))
+            if key in found:
+                raise ModelError(f"{name}: {key}= is given twice")
+            if key not in _ATTRIBUTES:
+                raise ModelError(f"{name}: {key}= is not supported", hint=suggest(key, _ATTRIBUTES))
             found[key] = _number(key, text)
         return found
 
@@ -169,7 +170,9 @@ class _Reader:
         if (form := _LAWS.get(frozenset(given))) is None:
             hint = "Give lambda (with or without phases), or prob, or shape and rate, or mean and stddev."
             raise ModelError(f"{name} has {' and '.join(given) or 'no law'}", hint=hint)
-        law = Law(form[0], (*(given[key] for key in form[1:]), *[0.0] * (form[0] == laws.WEIBULL)))
+        kind, *keys = form
+        args = tuple(given[key] for key in keys)
+        law = Law(kind, (*args, 0.0) if kind == laws.WEIBULL else args)  # a Weibull law here has no shift
         behaviour = PLAIN if dormancy is None else Behaviour(dormancy=dormancy)
         if repair != 0 and law.kind == laws.EXPONENTIAL:
             law = Law(laws.REPAIRABLE, (*law.args, repair, 0.0))

@@ -18,8 +18,10 @@ def _parse(path: Path) -> _Entries:
     open_lists: list[_Entries] = [[]]
     line, key = 1, None
     for token in _TOKEN.findall(read_text(path)):
-        if token == "\n" or token[0] == "#":
-            line += token == "\n"
+        if token == "\n":
+            line += 1
+        elif token[0] == "#":
+            continue
         elif key is None and token == "]" and len(open_lists) > 1:
             open_lists.pop()
         elif key is None and re.fullmatch(r"[^\W\d]\w*", token):
@@ -29,8 +31,10 @@ def _parse(path: Path) -> _Entries:
                 f"expected {f'a value for {key}' if key else 'a key'}, not {token[:40]!r}", Location(str(path), line)
             )
         else:
-            open_lists[-1].append((key, [] if token == "[" else html.unescape(token.strip('"')), line))
-            open_lists += [open_lists[-1][-1][1]] * (token == "[")
+            value: Any = [] if token == "[" else html.unescape(token.strip('"'))
+            open_lists[-1].append((key, value, line))
+            if token == "[":
+                open_lists.append(value)
             line, key = line + token.count("\n"), None
             if len(open_lists) > limits.NESTING:
                 raise ModelError(f"this is nested more than {limits.NESTING} deep", Location(str(path), line))

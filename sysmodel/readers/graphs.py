@@ -11,6 +11,7 @@ from sysmodel.errors import Location, ModelError, notice
 from sysmodel.systems import laws
 from sysmodel.systems.design import Component, Design, Type
 from sysmodel.systems.formulas import UNSET, Formula, Parameter
+from sysmodel.systems.law_tables import RATE_UNITS
 from sysmodel.systems.laws import Law
 from sysmodel.systems.networks.network import Link, Network
 from sysmodel.systems.networks.topologies import topology
@@ -91,20 +92,15 @@ def _law(attributes: Mapping[str, Any], repair: Formula | None) -> Law | None:
     if lives in ([], ["failure"], ["reliability"]):
         if len(given) > len(lives):
             raise ModelError("it has a repair, but no failure rate")
-        return (
-            Law(laws.FIXED, (float(given["failure"] if "failure" in given else 1 - given["reliability"]),))
-            if lives
-            else None
-        )
+        if not lives:
+            return None
+        return Law(laws.FIXED, (float(given["failure"] if "failure" in given else 1 - given["reliability"]),))
     life, value = lives[0], float(given[lives[0]])
-    rate = 1 / value if life == "mttf" else value * {"fit": 1e-9, "per_million_hours": 1e-6}.get(life, 1)
-    repair = (
-        1 / float(given["mttr"])
-        if "mttr" in given
-        else float(given["repair_rate"])
-        if "repair_rate" in given
-        else repair
-    )
+    rate = 1 / value if life == "mttf" else value * RATE_UNITS[life]
+    if "mttr" in given:
+        repair = 1 / float(given["mttr"])
+    elif "repair_rate" in given:
+        repair = float(given["repair_rate"])
     return Law(laws.EXPONENTIAL, (rate,)) if repair is None else Law(laws.REPAIRABLE, (rate, repair, 0.0))
 
 
@@ -155,7 +151,9 @@ def _parts(design: Design, kind: str, items: list[Item], given: Mapping[str, For
                 Parameter(UNSET, missing=missing),
                 Law(laws.FIXED, ("link_failure",)),
             )
-        own_laws, chosen = own_laws + (law is not None), None if loop else law or default
+        if law is not None:
+            own_laws += 1
+        chosen = None if loop else law or default
         typed = None if law else kind
         found.append(
             None if chosen is None else parts.add(item.ends, item.one_way, Component(chosen, typed, item.where))

@@ -163,9 +163,8 @@ def _block(section: Section) -> Block:
 def _diagrams(design: Design, section: Section) -> None:
     for name, entry in section.named():
         entries = entry.table("from", "to", required=["blocks"])
-        source, sink = (
-            str(entries[key].value) if key in entries else end for key, end in (("from", "in"), ("to", "out"))
-        )
+        source = str(entries["from"].value) if "from" in entries else "in"
+        sink = str(entries["to"].value) if "to" in entries else "out"
         design.add(name, Diagram(tuple(map(_block, entries["blocks"].items())), source, sink, entry.where))
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from sysmodel.parsing.sections import Section
-from sysmodel.systems.dependencies import Crew, Earnings, Group, Propagation, Restriction, Shock, Subsystem
+from sysmodel.systems.dependencies import Crew, Group, Propagation, Restriction, RewardStructure, Shock, Subsystem
 from sysmodel.systems.design import Design
 from sysmodel.systems.law_tables import TIME_KEYS, formula, law, one_of, timer
 
@@ -93,7 +93,7 @@ def _reward(design: Design, name: str, section: Section) -> None:
         else {}
         for table in ("up", "down", "failure", "repair")
     )
-    design.rewards[name] = Earnings(
+    design.rewards[name] = RewardStructure(
         up, down, failure, repair, "while_down" in entries and entries["while_down"].flag(), section.where
     )
 

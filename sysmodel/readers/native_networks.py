@@ -46,15 +46,8 @@ def read_network(design: Design, name: str, section: Section) -> None:
         if len(fields) not in (2, 3):
             raise item.error("a link is [one end, the other end], and then perhaps its part")
         one_way = directed if arrow is None else arrow == "->"
-        links.append(
-            link(
-                str(fields[0].value),
-                str(fields[1].value),
-                one_way,
-                fields[2] if fields[2:] else entries.get("link"),
-                item,
-            )
-        )
+        own_part = fields[2] if len(fields) == 3 else entries.get("link")
+        links.append(link(str(fields[0].value), str(fields[1].value), one_way, own_part, item))
     given = dict.fromkeys([*places, *(end for own in links for end in own[:2] if end)], entries.get("node"))
     for key, entry in entries["nodes"].entries().items() if "nodes" in entries else ():
         for node in entry.expand(key):
@@ -62,7 +55,6 @@ def read_network(design: Design, name: str, section: Section) -> None:
                 raise entry.error(f"no link touches {node}", hint)
             given[node] = entry
     nodes = {str(node): part((str(node),), False, own) for node, own in given.items()}
-    terminals, sources = (
-        _ids(entries[key]) if key in entries else x for key, x in (("terminals", (ALL,)), ("sources", ()))
-    )
+    terminals = _ids(entries["terminals"]) if "terminals" in entries else (ALL,)
+    sources = _ids(entries["sources"]) if "sources" in entries else ()
     design.add(name, Network(nodes, tuple(links), terminals, sources, places=places, where=section.where))

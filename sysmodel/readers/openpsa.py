@@ -12,7 +12,7 @@ from sysmodel.systems.design import GATES, Component, Design, Gate, House
 from sysmodel.systems.formulas import OPERATORS, TIME, Call, Formula, Parameter, Parameters, call
 from sysmodel.systems.laws import Law
 
-_DEFAULT_TIME = 8760.0
+_DEFAULT_TIME = 8760.0  # a year, in hours
 _NOTES = ("label", "attributes")
 _CONTAINERS = ("opsa-mef", "model-data", "define-fault-tree", "define-component")
 _EVENT_TREES = ("define-event-tree", "define-initiating-event", "define-rule", "define-consequence")

@@ -47,9 +47,8 @@ def _number(element: Element, tag: str, default: float) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise ModelError(
-            f"its {tag} is {text!r}, not a number", hint="Colours and decimal commas are not supported." * ("," in text)
-        )
+        hint = "Colours and decimal commas are not supported." if "," in text else ""
+        raise ModelError(f"its {tag} is {text!r}, not a number", hint=hint)
     return value
 
 
@@ -111,16 +110,18 @@ class _Reader:
         if kind != "normal" and not (inward and kind in (*_INHIBITORS, "read", "test")):
             raise ModelError(f"{kind} arcs {'are not supported' if inward else 'cannot leave a transition'}")
         place, transition = (source, target) if inward else (target, source)
-        sides = (
-            ["inhibitors"]
-            if kind in _INHIBITORS
-            else ["inputs", "outputs"]
-            if kind != "normal"
-            else ["inputs" if inward else "outputs"]
-        )
-        for own in (self._arcs[transition][side] for side in sides):
-            earlier = own.get(name := self._names[place])
-            own[name] = weight if earlier is None else min(earlier, weight) if kind in _INHIBITORS else earlier + weight
+        if kind in _INHIBITORS:
+            sides = ["inhibitors"]
+        elif kind == "normal":
+            sides = ["inputs" if inward else "outputs"]
+        else:  # a read arc puts back what it takes
+            sides = ["inputs", "outputs"]
+        name = self._names[place]
+        for arcs in (self._arcs[transition][side] for side in sides):
+            if name not in arcs:
+                arcs[name] = weight
+            else:
+                arcs[name] = min(arcs[name], weight) if kind in _INHIBITORS else arcs[name] + weight
 
     def read(self, element: Element) -> None:
         if element.tag == "arc":

@@ -22,6 +22,7 @@ from sysmodel.rules.sure_constants import Overrides
 FAILED = "failed"  # the label that is the failure condition, where none is given
 _OTHER_KINDS = "dtmc|probabilistic|mdp|nondeterministic|pta|pomdp|popta|ma|smg|csg|tptg|ctmdp|lts|idtmc|imdp"
 _UNSUPPORTED = re.compile(rf"(?m)^[^\S\n]*({_OTHER_KINDS})\b(?![^\n]*[:=])")
+_DEFINITION_DEPTH = limits.NESTING // 5  # each level of definitions takes several frames of Python's stack
 _ONE_STATE = "Give each variable its value, as in x = 0 & up & !busy."
 Renaming = Mapping[str, str]
 
@@ -67,7 +68,7 @@ class _Reading:
         self._initialised: list[str] = []
         self._actions = {SILENT}
         self._overrides: dict[str, object] = {}
-        self._depth, self._same = 0, dict[str, str]()
+        self._depth, self._unrenamed = 0, dict[str, str]()
         for item in self._of("constant", "formula", "label"):
             if self._definitions.setdefault((item.args[0].strip('"'), item.data == "label"), item) is not item:
                 raise ModelError(f"{item.args[0]} is defined twice", self._document.where(item))
@@ -99,14 +100,14 @@ class _Reading:
                 f"the constant {name} has no value", self._document.where(item), f"Give one with --set {name}=..."
             )
         else:
-            value = self._read(item.args[1], self._same)
+            value = self._read(item.args[1], self._unrenamed)
         with self._document.at(item):
             if value.kind is Kind.REAL and kind is Kind.INT:
                 raise ModelError(f"{name} is an int, so it cannot be {constant_value(value, {}):g}")
             return ex.const(constant_value(ex.convert(value, kind), {}))
 
     def _plain_name(self, name: str, label: bool) -> Expr:
-        return self._name(name, label, self._same)
+        return self._name(name, label, self._unrenamed)
 
     def _name(self, name: str, label: bool, renaming: Renaming) -> Expr:
         """A formula is put in before the module is renamed, so the renaming reaches inside it."""
@@ -114,15 +115,17 @@ class _Reading:
         if not label and name in self._variables:
             return ex.state(self._variables[name][0])
         if (item := self._definitions.get((name, label))) is None:
-            known = [own for own, is_label in self._definitions if is_label == label] + [*self._variables] * (not label)
+            known = [own for own, is_label in self._definitions if is_label == label]
+            if not label:
+                known += self._variables
             raise ModelError(
                 f'the label "{name}" is not defined' if label else f"{name} is not defined", hint=suggest(name, known)
             )
         key = (name, label, id(renaming) if item.data == "formula" else 0)
         if key not in self._known:
             self._known[key], self._depth = None, self._depth + 1
-            if self._depth > limits.NESTING // 5:
-                raise ModelError(f"definitions are nested more than {limits.NESTING // 5} deep")
+            if self._depth > _DEFINITION_DEPTH:
+                raise ModelError(f"definitions are nested more than {_DEFINITION_DEPTH} deep")
             self._known[key] = self._constant(item) if item.data == "constant" else self._read(item.args[1], renaming)
             self._depth -= 1
         if (value := self._known[key]) is None:
@@ -137,12 +140,10 @@ class _Reading:
                 message = f"the module {name} is defined twice" if name in found else f"there is no module {rest[0]}"
                 raise ModelError(message, self._document.where(item))
             if item.data == "module":
-                found[name] = item, self._same
+                found[name] = item, self._unrenamed
             else:
-                (body, earlier), pairs = (
-                    found[rest[0]],
-                    dict(zip(map(str, rest[1::2]), map(str, rest[2::2]), strict=True)),
-                )
+                body, earlier = found[rest[0]]
+                pairs = dict(zip(map(str, rest[1::2]), map(str, rest[2::2]), strict=True))
                 found[name] = body, pairs | {old: pairs.get(new, new) for old, new in earlier.items()}
         return ((name, *own) for name, own in found.items())
 
@@ -156,19 +157,18 @@ class _Reading:
         with self._document.at(node):
             if name in self._variables or (name, False) in self._definitions:
                 raise ModelError(
-                    f"{name} is defined twice", hint="A renamed module must rename each variable." * bool(renaming)
+                    f"{name} is defined twice", hint="A renamed module must rename each variable." if renaming else ""
                 )
             if ranged := bool(parts and parts[0].data == "span"):
                 low, high = (int(constant_value(self._read(end, renaming, Kind.INT), {})) for end in parts.pop(0).args)
                 span = low, high
             variable = self._draft.add_variable(name, (0, 1) if boolean else span, boolean=boolean)
-            start = (
-                self._read(parts[0], renaming, Kind.BOOL if boolean else Kind.INT)
-                if parts
-                else ex.const(span[0] * ranged)
-            )
+            if parts:
+                start = self._read(parts[0], renaming, Kind.BOOL if boolean else Kind.INT)
+                self._initialised.append(name)
+            else:
+                start = ex.const(span[0] if ranged else 0)
             self._variables[name] = variable, module
-            self._initialised += [name] * bool(parts)
             self._start.append(int(constant_value(start, {})))
 
     def _branches(self, command: Node, module: str, renaming: Renaming) -> Iterator[Branch]:
@@ -177,23 +177,20 @@ class _Reading:
             changes = []
             for change in branch.args[-1].args:
                 with self._document.at(change):
-                    variable, owner = self._variables.get(
-                        name := renaming.get(change.args[0], change.args[0]), (None, None)
-                    )
+                    name = renaming.get(change.args[0], change.args[0])
+                    variable, owner = self._variables.get(name, (None, None))
                     if variable is None or owner not in (None, module):
-                        raise ModelError(
-                            f"{name} is not a variable of {module}",
-                            hint=suggest(name, self._variables) * (not variable),
-                        )
+                        hint = "" if variable else suggest(name, self._variables)
+                        raise ModelError(f"{name} is not a variable of {module}", hint=hint)
                     changes.append(assign(variable, ex.ZERO, self._read(change.args[1], renaming)))
             rate = self._read(branch.args[0], renaming, Kind.REAL) if len(branch.args) > 1 else ex.const(1.0)
             yield Branch(module, guard, rate, tuple(changes), self._document.where(command))
 
     def _only(self, kind: str, words: str) -> Node | None:
-        first, *others = (*self._of(kind), None)
-        if others and others[0] is not None:
-            raise ModelError(f"there is more than one {words}", self._document.where(others[0]))
-        return first
+        items = self._of(kind)
+        if len(items) > 1:
+            raise ModelError(f"there is more than one {words}", self._document.where(items[1]))
+        return items[0] if items else None
 
     def _process(self, module: str, body: Node, renaming: Renaming) -> Process:
         process: Process = {}
@@ -223,8 +220,10 @@ class _Reading:
         subject = node.args[0] if node.data == "negation" or node.signs == ["="] else node
         if subject.data == "name" and subject.args[0] in self._variables:
             kind = Kind.BOOL if self._variables[subject.args[0]][0].boolean else Kind.INT
-            self._read(node, self._same, Kind.BOOL)
-            value = self._read(node.args[1], self._same, kind) if node.signs == ["="] else ex.const(subject is node)
+            self._read(node, self._unrenamed, Kind.BOOL)
+            value = (
+                self._read(node.args[1], self._unrenamed, kind) if node.signs == ["="] else ex.const(subject is node)
+            )
             if value.constant:
                 yield str(subject.args[0]), int(value.data)
                 return
@@ -248,12 +247,11 @@ class _Reading:
         name, parts = next((arg.strip('"') for arg in item.args if isinstance(arg, str)), str(place)), defaultdict(list)
         for line in (arg for arg in item.args if not isinstance(arg, str)):
             guard, value = (
-                self._read(line.args[-2], self._same, Kind.BOOL),
-                self._read(line.args[-1], self._same, Kind.REAL),
+                self._read(line.args[-2], self._unrenamed, Kind.BOOL),
+                self._read(line.args[-1], self._unrenamed, Kind.REAL),
             )
-            parts["".join(line.args[0].args) if line.data == "cost" else None].append(
-                ex.choice(guard, value, ex.const(0.0))
-            )
+            action = "".join(line.args[0].args) if line.data == "cost" else None
+            parts[action].append(ex.choice(guard, value, ex.const(0.0)))
         rate = ex.add(ex.const(0.0), *parts.pop(None, []))
         for action in parts.keys() - self._actions:
             raise ModelError(f"no command has the action {action}", self._document.where(item))
@@ -268,7 +266,7 @@ class _Reading:
         file, draft, modules = self._file, self._draft, list(self._modules())
         constants = {str(item.args[0]): self._plain_name(item.args[0], False) for item in self._of("constant")}
         for item in self._of("shared"):
-            self._declare(item.args[0], None, self._same)
+            self._declare(item.args[0], None, self._unrenamed)
         for module, body, renaming in modules:
             for node in (node for node in body.args[1:] if node.data == "variable"):
                 self._declare(node, module, renaming)
@@ -284,11 +282,8 @@ class _Reading:
         draft.rewards = [self._rewards(item, i, transitions) for i, item in enumerate(self._of("rewards"), 1)]
         if file.reward is not None and file.reward.upper() not in (reward.name.upper() for reward in draft.rewards):
             try:
-                draft.rewards.append(
-                    Reward(
-                        file.reward, read_option("--reward", file.reward, self._plain_name, Kind.REAL), while_down=True
-                    )
-                )
+                rate = read_option("--reward", file.reward, self._plain_name, Kind.REAL)
+                draft.rewards.append(Reward(file.reward, rate, while_down=True))
             except ModelError:
                 if not re.fullmatch(r"\w+", file.reward):
                     raise

@@ -20,6 +20,7 @@ Statements = list[tuple[Document, Node]]
 _LEE = "LEE's method is not supported"
 _LEE_HINT = "Give each recovery as <mean, deviation, probability>, and remove LEE."
 _INITIAL_TOLERANCE = 1e-4
+_STATE_DIGITS = 18  # so that a state's number fits in 64 bits
 
 
 def _statements(path: Path, included: bool = False) -> Iterator[tuple[Document, Node]]:
@@ -69,7 +70,7 @@ class SureFile:
 
 
 def _state(token: Token) -> int:
-    if not token.isdigit() or len(token) > 18:
+    if not token.isdigit() or len(token) > _STATE_DIGITS:
         raise ModelError(f"a state is a whole number, not {token}")
     return int(token)
 

@@ -30,7 +30,7 @@ class Element:
         text = self.get(name)
         if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text, flags=re.ASCII):
             raise ModelError(
-                f"{name}={text!r} is not a number", self.where, "Numbers take a decimal point." * ("," in text)
+                f"{name}={text!r} is not a number", self.where, "Numbers take a decimal point." if "," in text else ""
             )
         return float(text)
 

@@ -1,6 +1,7 @@
-"""Wires a PMS architecture: it works while some communicating set of components meets the requirement.
+"""A PMS (processor-memory-switch) architecture as gates, after Kini's ADVISER (1981).
 
-docs/systems.md defines communication and the three side constraints.
+It works while some communicating set of components meets the requirement. docs/systems.md defines communication and
+the three side constraints.
 """
 
 import itertools
@@ -12,24 +13,25 @@ from typing import NamedTuple
 
 from sysmodel.errors import ModelError, suggest
 from sysmodel.systems.circuit import FALSE, TRUE, Signal, Wiring
-from sysmodel.systems.connectivity import Islands, Links
+from sysmodel.systems.connectivity import ConnectedComponents, Links
 from sysmodel.systems.design import Architecture, Design
 from sysmodel.systems.requirements import Need, alternatives, inequalities
 
-_MOST_CHOICES = 100_000
+_MOST_CHOICES = 100_000  # ways to count one cluster's members
+_MOST_COMBINATIONS = 100 * _MOST_CHOICES  # of those with what is still wanted from the other clusters
 
 Members = Mapping[str, Signal]  # for each component, whether it is up and in the set
 Groups = Mapping[str, Sequence[Members]]  # for a type, the subsets of which one must hold all that are counted
 
 
-class Pool(NamedTuple):
+class ClusterCounts(NamedTuple):
     """A cluster: its members by type, and the counts of those types that its inequalities allow."""
 
     members: dict[str, list[str]]
     choices: list[Need]
 
 
-def pools(design: Design, architecture: Architecture) -> list[Pool]:
+def cluster_counts(design: Design, architecture: Architecture) -> list[ClusterCounts]:
     found, seen = [], set()
     for cluster in architecture.clusters:
         try:
@@ -41,9 +43,8 @@ def pools(design: Design, architecture: Architecture) -> list[Pool]:
         for name in cluster.members:
             if name not in design.components or name in seen:
                 problem = "in two clusters" if name in seen else "not a component"
-                raise ModelError(
-                    f"{name} is {problem}", cluster.where, suggest(name, design.components) * (name not in seen)
-                )
+                hint = "" if name in seen else suggest(name, design.components)
+                raise ModelError(f"{name} is {problem}", cluster.where, hint)
             seen.add(name)
             if (kind := design.components[name].type) is not None:
                 members.setdefault(kind, []).append(name)
@@ -55,13 +56,13 @@ def pools(design: Design, architecture: Architecture) -> list[Pool]:
             dict(zip(members, c, strict=True))
             for c in itertools.product(*(range(len(m) + 1) for m in members.values()))
         )
-        found.append(Pool(members, [choice for choice in counts if all(rule.holds(choice) for rule in rules)]))
+        found.append(ClusterCounts(members, [choice for choice in counts if all(rule.holds(choice) for rule in rules)]))
         if not found[-1].choices:
             raise ModelError("this cluster's members can never meet its rules", cluster.where)
     return found
 
 
-class Wirer:
+class ArchitectureWiring:
     def __init__(self, wiring: Wiring, design: Design, architecture: Architecture, down: Members) -> None:
         self._wiring, self._design, self._architecture = wiring, design, architecture
         self._up = {name: -down[name] for name in design.components}
@@ -78,8 +79,8 @@ class Wirer:
             for port in (port for pair in pairs for port in pair if port not in self._neighbours.get(name, ())):
                 raise ModelError(f"the ports of {name} name {port}, which is not linked to it")
         self._selftalk = {design.type_named(name) for name in architecture.selftalk}
-        self._pools = pools(design, architecture)
-        self._pooled = {name for pool in self._pools for names in pool.members.values() for name in names}
+        self._clusters = cluster_counts(design, architecture)
+        self._clustered = {name for cluster in self._clusters for names in cluster.members.values() for name in names}
 
     def layout(self) -> list[str]:
         """Depth first, with leaves before branches, so that each subtree's components are together."""
@@ -102,7 +103,9 @@ class Wirer:
 
     def _critical(self, need: Need) -> set[str]:
         """The types that take part: those needed, and all those of the clusters that hold any."""
-        return set(need).union(*(pool.members for pool in self._pools if not need.keys().isdisjoint(pool.members)))
+        return set(need).union(
+            *(cluster.members for cluster in self._clusters if not need.keys().isdisjoint(cluster.members))
+        )
 
     def _ways(self, need: Need) -> Iterator[Signal]:
         critical = self._critical(need)
@@ -114,12 +117,14 @@ class Wirer:
             links = Links(self._wiring, self._neighbours)
             for a, b in self._architecture.links:
                 links.join(a, b, TRUE)
-            islands = Islands(self._wiring, links, self._up)
+            connected = ConnectedComponents(self._wiring, links, self._up)
             beneath: dict[str, Counter[str]] = {}
-            for root in islands.order:
-                beneath[root] = sum((beneath[child] for child in islands.children[root]), Counter([self._types[root]]))
+            for root in connected.order:
+                beneath[root] = sum(
+                    (beneath[child] for child in connected.children[root]), Counter([self._types[root]])
+                )
                 if beneath[root] >= Counter(need):
-                    yield self._meets(need, islands.members(root), {})
+                    yield self._meets(need, connected.members(root), {})
 
     def _paths(self, critical: Sequence[str]) -> dict[tuple[str, str], Signal]:
         """Whether information can pass, one way or the other, between each two of the critical components."""
@@ -145,16 +150,16 @@ class Wirer:
         """With port restrictions communication is not transitive, so the graph of who can talk is built in full."""
         paths = self._paths(critical)
 
-        def islands(names: Sequence[str]) -> list[Members]:
+        def connected(names: Sequence[str]) -> list[Members]:
             links = Links(self._wiring, names)
             for a, b in itertools.combinations(names, 2):
                 if self._types[a] != self._types[b] or self._types[a] in self._selftalk:
                     links.join(a, b, paths[a, b])
-            pieces = Islands(self._wiring, links, self._up)
+            pieces = ConnectedComponents(self._wiring, links, self._up)
             return [pieces.members(root) for root in pieces.order]
 
-        groups = {kind: islands([name for name in critical if self._types[name] == kind]) for kind in self._selftalk}
-        return (self._meets(need, members, groups) for members in islands(critical))
+        groups = {kind: connected([name for name in critical if self._types[name] == kind]) for kind in self._selftalk}
+        return (self._meets(need, members, groups) for members in connected(critical))
 
     def _meets(self, need: Need, members: Members, groups: Groups) -> Signal:
         wiring, talkers = self._wiring, [kind for kind in need if kind in groups]
@@ -165,12 +170,14 @@ class Wirer:
                 {**members, **{n: wiring.all_of([members[n], g.get(n, FALSE)]) for n in own}} for g in groups[kind]
             )
             return wiring.any_of(self._meets(need, subset, rest) for subset in narrowed)
-        loose: dict[str, list[Signal]] = defaultdict(list)
+        unclustered: dict[str, list[Signal]] = defaultdict(list)
         for name, signal in members.items():
-            if name not in self._pooled:
-                loose[self._types[name]].append(signal)
+            if name not in self._clustered:
+                unclustered[self._types[name]].append(signal)
         near = [
-            pool for pool in self._pools if any(name in members for kind in need for name in pool.members.get(kind, ()))
+            cluster
+            for cluster in self._clusters
+            if any(name in members for kind in need for name in cluster.members.get(kind, ()))
         ]
 
         @cache
@@ -182,12 +189,14 @@ class Wirer:
 
         # What may still be wanted as each cluster is reached; then, backwards, whether the rest can supply it.
         stages = [{tuple(need.values())}]
-        for pool in near:
-            stages.append(stages[-1] | {left(wanted, choice) for wanted in stages[-1] for choice in pool.choices})
-            if len(stages[-1]) * len(pool.choices) > 100 * _MOST_CHOICES:
+        for cluster in near:
+            stages.append(stages[-1] | {left(wanted, choice) for wanted in stages[-1] for choice in cluster.choices})
+            if len(stages[-1]) * len(cluster.choices) > _MOST_COMBINATIONS:
                 raise ModelError("the clusters can share out the requirement in too many ways")
         supplied = {
-            wanted: wiring.all_of(wiring.at_least(count, loose[kind]) for kind, count in zip(need, wanted, strict=True))
+            wanted: wiring.all_of(
+                wiring.at_least(count, unclustered[kind]) for kind, count in zip(need, wanted, strict=True)
+            )
             for wanted in sorted(stages.pop())
         }
         for i in reversed(range(len(near))):

@@ -93,10 +93,9 @@ def systems(design: Design) -> list[System | Coupled]:
         if top not in wired.down:
             raise ModelError(f"the top event {top} is not defined", Location(design.name), suggest(top, wired.down))
         signal, point = wired.down[top], {"top": top} if len(tops) > 1 else {}
-        constant = [notice("constant", f"{top} is {'always' if signal == TRUE else 'never'} true")] * (
-            abs(signal) == TRUE
-        )
-        notices = (*design.notices, *constant)
+        notices = tuple(design.notices)
+        if abs(signal) == TRUE:
+            notices += (notice("constant", f"{top} is {'always' if signal == TRUE else 'never'} true"),)
         if dependent and (coupled := Coupled(design, top, formulas, point, notices, wired)).sets:
             found.append(coupled)
             continue

@@ -18,6 +18,7 @@ from sysmodel.errors import ModelError
 # While building, a signal is a signed number: its negative is its negation.
 Signal = int
 TRUE, FALSE = 1, -1
+FIRST_LEAF = 2  # the signal of component 0; the gates follow the components
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,14 @@ class Wiring:
 
     def __init__(self, components: int) -> None:
         self.components = components
+        self._first_gate = components + FIRST_LEAF
         self._gates: list[tuple[int, tuple[Signal, ...]]] = []
         self._known: dict[tuple[int, tuple[Signal, ...]], Signal] = {}
         self._size = 0
 
     @staticmethod
     def down(component: int) -> Signal:
-        return component + 2
+        return component + FIRST_LEAF
 
     def at_least(self, need: int, signals: Iterable[Signal]) -> Signal:
         given = list(signals)
@@ -73,7 +75,7 @@ class Wiring:
             self._size += len(inputs)
             if self._size > limits.GATE_INPUTS:
                 raise ModelError(f"the structure expands to more than {limits.GATE_INPUTS:,} gate inputs")
-            self._known[key] = self.components + 2 + len(self._gates)
+            self._known[key] = self._first_gate + len(self._gates)
             self._gates.append((need, tuple(inputs)))
         return self._known[key]
 
@@ -88,7 +90,7 @@ class Wiring:
         return self.any_of([self.all_of([a, -b]), self.all_of([-a, b])])
 
     def is_gate(self, signal: Signal) -> bool:
-        return abs(signal) >= self.components + 2
+        return abs(signal) >= self._first_gate
 
     def under(self, roots: Iterable[Signal]) -> list[Signal]:
         """The roots and all that they read, without signs, each after its inputs."""
@@ -102,16 +104,16 @@ class Wiring:
         return sorted(seen - {TRUE})
 
     def parts(self, signal: Signal) -> tuple[int, Sequence[Signal]]:
-        need, inputs = self._gates[abs(signal) - self.components - 2]
+        need, inputs = self._gates[abs(signal) - self._first_gate]
         return (need, inputs) if signal > 0 else (len(inputs) - need + 1, [-part for part in inputs])
 
     def finish(self, top: Signal, layout: Sequence[int] = ()) -> Circuit:
         """The circuit of the gates that `top` needs."""
-        first = self.components + 2
         if abs(top) == TRUE:
             return Circuit(self.components, (int(top == FALSE),), ((),))
-        nodes = {sign * (i + 2): 2 * i + (sign < 0) for i in range(self.components) for sign in (1, -1)}
-        if abs(top) < first:
+        nodes = {self.down(i): 2 * i for i in range(self.components)}
+        nodes |= {-signal: node + 1 for signal, node in nodes.items()}
+        if not self.is_gate(top):
             return Circuit(self.components, (1,), ((nodes[top],),))
         needs: list[int] = []
         inputs: list[tuple[int, ...]] = []

@@ -1,4 +1,12 @@
-"""The four parametric common-cause models, expanded into one event for each set of members."""
+"""The four parametric common-cause models, expanded into one event for each set of members.
+
+In a group of n, each with the total probability Q, one particular set of k fails together with the probability
+
+    beta factor                   (1 - beta) Q for k = 1, and beta Q for k = n
+    multiple Greek letter (MGL)   rho_2 ... rho_k (1 - rho_(k+1)) Q / C(n - 1, k - 1)
+    alpha factor                  k alpha_k Q / (C(n - 1, k - 1) * sum of j alpha_j)
+    phi factor                    phi_k Q
+"""
 
 import itertools
 import math
@@ -12,7 +20,8 @@ from sysmodel.systems.formulas import Formula, call, evaluate
 from sysmodel.systems.laws import Law
 
 FIRST_LEVEL = {"beta-factor": 2, "MGL": 2, "alpha-factor": 1, "phi-factor": 1}
-_MOST_EVENTS = 65_535
+_MOST_EVENTS = 65_535  # every subset of 16 members
+_PHI_TOLERANCE = 1e-4  # factors are often written to a few digits
 
 
 def _shares(model: str, size: int, factors: Mapping[int, Formula]) -> dict[int, Formula]:
@@ -34,7 +43,7 @@ def check_factors(model: str, factors: Mapping[int, Formula], values: Mapping[st
     numbers = [float(evaluate(factor, values)) for factor in factors.values()]
     if any(x < 0 or x > 1 for x in numbers):
         raise ModelError("each factor must be within 0..1")
-    if model == "phi-factor" and abs(sum(numbers) - 1) > 1e-4:
+    if model == "phi-factor" and abs(sum(numbers) - 1) > _PHI_TOLERANCE:
         raise ModelError(f"the phi factors add to {sum(numbers):g}, not 1")
 
 
@@ -53,13 +62,13 @@ def add_group(
     size, first = len(members), FIRST_LEVEL[model]
     if size < 2 or len(set(members)) < size:
         raise ModelError(f"{name} needs two or more different members", where)
-    complete = (
-        len(factors) == 1 if model == "beta-factor" else sorted(factors) == list(range(first, first + len(factors)))
-    )
+    if model == "beta-factor":
+        complete = len(factors) == 1
+        wanted = "one factor"
+    else:
+        complete = sorted(factors) == list(range(first, first + len(factors)))
+        wanted = f"a factor for each level from {first} up, to at most {size}"
     if not factors or not complete or max(factors) > size:
-        wanted = (
-            "one factor" if model == "beta-factor" else f"a factor for each level from {first} up, to at most {size}"
-        )
         raise ModelError(f"{name} needs {wanted}", where)
     shares = _shares(model, size, factors)
     if sum(math.comb(size, k) for k in shares) > _MOST_EVENTS:

@@ -1,4 +1,4 @@
-"""Connectivity as gates, by removing vertices one at a time and joining up each one's neighbours.
+"""Connectivity as gates, by vertex elimination: remove one vertex at a time, and join up its neighbours.
 
 Vertices of least degree go first, so pendant trees, chains and series-parallel parts cost a gate or
 two each, and the rest costs the square of the graph's width.
@@ -66,7 +66,7 @@ class Links(Generic[V]):
             self.remove(vertex)
 
 
-class Islands(Generic[V]):
+class ConnectedComponents(Generic[V]):
     """The connected pieces of an undirected graph, each named by the last of its vertices to be removed."""
 
     def __init__(self, wiring: Wiring, links: Links[V], up: dict[V, Signal]) -> None:

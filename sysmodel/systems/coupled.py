@@ -12,7 +12,7 @@ from sysmodel.systems.dependencies import Dependency, Group, Timer, requirements
 from sysmodel.systems.design import reads
 from sysmodel.systems.requirements import alternatives
 from sysmodel.systems.spares import Module, dormant_modules
-from sysmodel.systems.system import System, Top
+from sysmodel.systems.system import System, TopEvent
 from sysmodel.systems.wiring import Wired, compact, uncovered
 
 
@@ -25,7 +25,7 @@ class Split(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Coupled(Top):
+class Coupled(TopEvent):
     wired: Wired
     reward: str | None = None  # the one that is asked about, whose events then count as well
 
@@ -35,7 +35,7 @@ class Coupled(Top):
 
     def leaves_of(self, signals: Iterable[Signal]) -> list[str]:
         wiring = self.wired.wiring
-        return [self.wired.leaves[signal - 2] for signal in wiring.under(signals) if not wiring.is_gate(signal)]
+        return [self.wired.leaf(signal) for signal in wiring.under(signals) if not wiring.is_gate(signal)]
 
     def _under(self, names: Iterable[str]) -> list[str]:
         return self.leaves_of(self.wired.down[name] for name in names)
@@ -54,13 +54,14 @@ class Coupled(Top):
         return [*dependency.members, *self._under(reads(dependency))]
 
     def _ties(self) -> Iterator[list[str]]:
+        """Lists of leaves that depend on each other directly."""
         design = self.design
         for name in self.wired.leaves:
             if (event := design.events.get(name)) is not None:
                 counted = self.counted_by(event.timers) if isinstance(event, Group) else []
                 yield [name, *self._under([*event.inputs, *reads(event)]), *counted]
             elif name in design.components and (own := design.components[name].behaviour).stateful:
-                flag = [uncovered(name)] * (own.coverage is not None)
+                flag = [] if own.coverage is None else [uncovered(name)]
                 yield [name, *flag, *self._under(own.reads), *self.counted_by(own.timers)]
         yield from map(self.touched_by, design.dependencies.values())
         yield from (self._under(module.elements) for module in self.modules if len(module.elements) > 1)
@@ -106,10 +107,10 @@ class Coupled(Top):
 
     def children(self, signal: Signal) -> list[Signal]:
         """What a gate or an event with a state reads, without signs or constants."""
-        wiring, down, leaves, _ = self.wired
+        wiring, down = self.wired.wiring, self.wired.down
         if wiring.is_gate(signal):
             return list(map(abs, wiring.parts(signal)[1]))
-        event = self.design.events.get(leaves[signal - 2])
+        event = self.design.events.get(self.wired.leaf(signal))
         return [abs(down[name]) for name in event.inputs if abs(down[name]) != TRUE] if event else []
 
     def in_order(self, roots: Iterable[Signal]) -> list[Signal]:
@@ -123,7 +124,7 @@ class Coupled(Top):
         return list(TopologicalSorter(graph).static_order())
 
     def split(self) -> Split:
-        """Whatever reads one set alone is left to that set, so that it shows the rest as little as it can."""
+        """Cut the circuit between the sets. A gate that reads one set alone moves into it, so sets have few outputs."""
         wiring, down = self.wired.wiring, self.wired.down
         top = wiring.any_of([down[self.top], *self.escapes])
         owners = {down[name]: number for number, names in enumerate(self.sets) for name in names}

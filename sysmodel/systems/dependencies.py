@@ -146,7 +146,7 @@ def requirements_of(timers: tuple[Timer, ...]) -> Iterator[str]:
 
 
 @dataclass(frozen=True)
-class Earnings:
+class RewardStructure:
     """A reward: rates while events are up or down, and costs for each hard fault and each repair of components."""
 
     up: Mapping[str, Formula]

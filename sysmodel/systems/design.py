@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, Notice, suggest
-from sysmodel.systems.dependencies import PLAIN, Behaviour, Dependency, Earnings, Group
+from sysmodel.systems.dependencies import PLAIN, Behaviour, Dependency, Group, RewardStructure
 from sysmodel.systems.formulas import Parameter
 from sysmodel.systems.laws import Law
 from sysmodel.systems.networks.network import Network
@@ -116,7 +116,7 @@ class Design:
     snapshot: bool = False  # whether the format means "down at T" by unreliability, even with repair
     notices: list[Notice] = field(default_factory=list)
     dependencies: dict[str, Dependency] = field(default_factory=dict)
-    rewards: dict[str, Earnings] = field(default_factory=dict)
+    rewards: dict[str, RewardStructure] = field(default_factory=dict)
     max_faults: int | None = None  # states with more components down than this are not followed
 
     @property
@@ -155,8 +155,8 @@ class Design:
         used.update(name for own in (*self.dependencies.values(), *self.events.values()) for name in reads(own))
         used.update(name for component in self.components.values() for name in component.behaviour.reads)
         unused = [name for name, event in self.events.items() if name not in used and not isinstance(event, House)]
-        earning = {name for own in self.rewards.values() for name in own.reads}
-        return self.tops or [name for name in unused if name not in earning] or unused
+        rewarded = {name for own in self.rewards.values() for name in own.reads}
+        return self.tops or [name for name in unused if name not in rewarded] or unused
 
     def needs(self, name: str) -> Iterator[str]:
         """The events that an event uses."""
@@ -189,10 +189,13 @@ def reads(item: Event | Dependency | Behaviour) -> tuple[str, ...]:
 
 
 def _check_gate(name: str, gate: Gate) -> None:
-    (fewest, most), count = GATES[gate.op], len(gate.inputs)
+    fewest, most = GATES[gate.op]
+    count = len(gate.inputs)
     if not fewest <= count <= (most or count):
         wanted = f"{fewest}" if most else f"at least {fewest}"
-        raise ModelError(f"{name}: {gate.op} takes {wanted} input{'s' * (fewest > 1)}, not {count}", gate.where)
+        raise ModelError(
+            f"{name}: {gate.op} takes {wanted} {'inputs' if fewest > 1 else 'input'}, not {count}", gate.where
+        )
     if gate.op == "atleast" and not 1 <= gate.least <= count:
         raise ModelError(f"{name} needs {gate.least} of its {count} inputs; that must be 1 to {count}", gate.where)
     if gate.op == "cardinality" and not 0 <= gate.least <= gate.most <= count:

@@ -29,6 +29,7 @@ Formula = float | str | Call  # a number, the name of a parameter or TIME, or an
 
 
 def repairable_down(initial: Any, rate: Any, repair: Any, time: Any) -> Any:
+    """A two-state Markov component's unavailability: q exp(-s t) + rate / s * (1 - exp(-s t)), s = rate + repair."""
     total = np.maximum(rate + repair, 1e-300)
     return initial * np.exp(-total * time) - rate / total * np.expm1(-total * time)
 
@@ -51,6 +52,7 @@ def _folded(function: Any) -> Callable[..., Any]:
 
 
 _ANY, _SEVERAL, _ODD = range(1, 10**9), range(2, 10**9), range(1, 10**9, 2)
+# Each operator's function, and the numbers of arguments that it can take.
 OPERATORS: dict[str, tuple[Callable[..., Any], Any]] = {
     **{name: (getattr(np, name), [1]) for name in ("abs", "acos", "asin", "atan", "ceil", "floor", "exp", "sqrt")},
     **{name: (getattr(np, name), [1]) for name in ("cos", "sin", "tan", "cosh", "sinh", "tanh", "log", "log10")},
@@ -93,7 +95,7 @@ def call(op: str, *args: Formula) -> Call:
     if op not in OPERATORS:
         raise ModelError(f"unknown function {op}", hint=suggest(op, OPERATORS))
     if len(args) not in OPERATORS[op][1]:
-        raise ModelError(f"{op} cannot take {len(args)} argument{'s' * (len(args) != 1)}")
+        raise ModelError(f"{op} cannot take {len(args)} {'argument' if len(args) == 1 else 'arguments'}")
     return Call(op, args)
 
 

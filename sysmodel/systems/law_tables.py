@@ -1,4 +1,4 @@
-"""The laws, timers and behaviour of a component in the native format."""
+"""A component's laws, timers and behaviour, from tables of the TOML format. Petri nets take the same laws."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,10 +13,10 @@ from sysmodel.systems.laws import Law
 
 Entries = Mapping[str, Section]
 
-_RATE_UNITS = {"rate": 1.0, "per_million_hours": 1e-6, "fit": 1e-9}
+RATE_UNITS = {"rate": 1.0, "per_million_hours": 1e-6, "fit": 1e-9}
 _SHAPES = (laws.WEIBULL, laws.LOGNORMAL, laws.ERLANG, laws.UNIFORM, laws.HISTOGRAM, "fixed")
-TIME_KEYS = (*_RATE_UNITS, "mean", *_SHAPES)
-LIFE_KEYS = (*_RATE_UNITS, "mttf", "probability", *_SHAPES)
+TIME_KEYS = (*RATE_UNITS, "mean", *_SHAPES)
+LIFE_KEYS = (*RATE_UNITS, "mttf", "probability", *_SHAPES)
 _REPAIRS = ("repair_rate", "mttr", "repair")
 SOFT_FAULTS = {"transient": ("arrives", "ends"), "intermittent": ("arrives", "benign", "active")}
 COMPONENT_KEYS = (
@@ -40,7 +40,7 @@ def formula(section: Section) -> Formula:
 def one_of(section: Section, entries: Entries, keys: Sequence[str], needed: bool = True) -> str | None:
     given = [key for key in keys if key in entries]
     if len(given) > 1 or (needed and not given):
-        raise section.error(f"give {'only ' * bool(given)}one of {', '.join(given or keys)}")
+        raise section.error(f"give {'only one' if given else 'one'} of {', '.join(given or keys)}")
     return given[0] if given else None
 
 
@@ -54,9 +54,9 @@ def _histogram(section: Section) -> Law:
 
 
 def law(key: str, section: Section) -> Law:
-    if key in _RATE_UNITS:
+    if key in RATE_UNITS:
         rate = formula(section)
-        return Law(laws.EXPONENTIAL, (rate if key == "rate" else call("mul", rate, _RATE_UNITS[key]),))
+        return Law(laws.EXPONENTIAL, (rate if key == "rate" else call("mul", rate, RATE_UNITS[key]),))
     if key in ("mean", "mttf", "mttr"):
         return Law(laws.EXPONENTIAL, (call("div", 1.0, formula(section)),))
     if key in ("probability", "fixed"):

@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sysmodel.delays import CONSTANT as CONSTANT
+from sysmodel.delays import ERLANG as ERLANG
+from sysmodel.delays import HISTOGRAM as HISTOGRAM
+from sysmodel.delays import LOGNORMAL as LOGNORMAL
+from sysmodel.delays import WEIBULL as WEIBULL
 from sysmodel.delays import Delay
 from sysmodel.errors import ModelError
 from sysmodel.systems.formulas import TIME, Formula, evaluate, repairable_down
 
-FIXED, EXPONENTIAL, REPAIRABLE, WEIBULL, LOGNORMAL = "fixed", "exponential", "repairable", "weibull", "lognormal"
+FIXED, EXPONENTIAL, REPAIRABLE, UNIFORM = "fixed", "exponential", "repairable", "uniform"
 
-ERLANG, UNIFORM, CONSTANT, HISTOGRAM = "erlang", "uniform", "constant", "histogram"
 _PROBABILITY, _RATE, _POSITIVE, _REAL = "within 0..1", "0 or more", "above 0", "finite"
 _PHASES = "a whole number from 1 to 1000"
 ARGUMENTS = {
@@ -51,7 +55,7 @@ def _binned(bins: list[tuple[Any, Any, Any]], time: Any) -> Chances:
     return Chances(
         sum(weight * np.clip((time - a) / (b - a), 0, 1) for a, b, weight in bins) / total,
         sum(weight * np.clip((b - time) / (b - a), 0, 1) for a, b, weight in bins) / total,
-        sum(weight / (b - a) * ((a <= time) & (time < b)) for a, b, weight in bins) / total,
+        sum(np.where((a <= time) & (time < b), weight / (b - a), 0.0) for a, b, weight in bins) / total,
     )
 
 
@@ -107,7 +111,7 @@ class Law:
                 up = repairable_down(1 - initial, repair, rate, time)
                 return Chances(repairable_down(initial, rate, repair, time), up, rate * up)
             if self.kind == CONSTANT:
-                return Chances(1.0 * (time >= numbers[0]), 1.0 * (time < numbers[0]), 0.0)
+                return Chances(np.where(time >= numbers[0], 1.0, 0.0), np.where(time < numbers[0], 1.0, 0.0), 0.0)
             if self.kind in (UNIFORM, HISTOGRAM):
                 return _binned(_bins(numbers), time)
             if self.kind == ERLANG:

@@ -1,4 +1,4 @@
-"""Propagation that is only an OR gate in disguise, and propagation whose order matters."""
+"""Functional dependencies: rewrites those that are equivalent to OR gates, and warns of those whose order matters."""
 
 import itertools
 from collections.abc import Iterator
@@ -43,9 +43,9 @@ def simplified(design: Design) -> Design:
             continue
         cause = own.trigger
         if own.probability != 1:
-            coin, cause = f"{name} (its chance)", f"{name} (spreading)"
-            components[coin] = Component(Law(laws.FIXED, (own.probability,)), None, own.where)
-            events[cause] = Gate("and", (own.trigger, coin))
+            chance, cause = f"{name} (its chance)", f"{name} (spreading)"
+            components[chance] = Component(Law(laws.FIXED, (own.probability,)), None, own.where)
+            events[cause] = Gate("and", (own.trigger, chance))
         for member in own.members:
             if member in components:
                 components[f"{member} (itself)"] = components.pop(member)

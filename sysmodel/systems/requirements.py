@@ -11,6 +11,7 @@ Need = dict[str, int]  # so many of each type
 TypeOf = Callable[[str], str]
 
 _MOST_ALTERNATIVES = 1000
+_MOST_DIGITS = 18  # of a count: no system has more components than that, and `int` refuses very long text
 
 
 class Inequality(NamedTuple):
@@ -32,11 +33,11 @@ def _parse(text: str, start: str, where: Location | None) -> Node:
 
 
 def alternatives(text: str, type_of: TypeOf, where: Location | None) -> list[Need]:
-    """The least ways to meet a requirement."""
+    """A requirement in disjunctive normal form: each way to meet it, as a least count of each type."""
 
     def expand(node: Node) -> list[Need]:
         if node.data == "some":
-            return [dict(+Counter({type_of(node.args[1]): int(node.args[0][:18])}))]
+            return [dict(+Counter({type_of(node.args[1]): int(node.args[0][:_MOST_DIGITS])}))]
         found = expand(node.args[0])
         for part in map(expand, node.args[1:]):
             if len(found) * len(part) > _MOST_ALTERNATIVES:
@@ -59,9 +60,10 @@ def inequalities(text: str, type_of: TypeOf, where: Location | None) -> list[Ine
     weights: Counter[str] = Counter()
     for side, direction in zip(relation.args, (1, -1), strict=True):
         for term, sign in zip(side.args, ["+", *side.signs], strict=True):
-            count = next((int(token[:18]) for token in term.args if token.type == "NUMBER"), 1)
+            count = next((int(token[:_MOST_DIGITS]) for token in term.args if token.type == "NUMBER"), 1)
             name = next((type_of(token) for token in term.args if token.type == "NAME"), "")
             weights[name] += count * direction * (-1 if sign == "-" else 1)
     constant, sign = weights.pop("", 0), relation.signs[0]
     directions = {">": [1], "<": [-1], "=": [1, -1]}[sign[0]]
-    return [Inequality({k: d * w for k, w in weights.items()}, d * constant - (sign in "<>")) for d in directions]
+    margin = 1 if sign in "<>" else 0  # between whole numbers, a > b is a - 1 >= b
+    return [Inequality({k: d * w for k, w in weights.items()}, d * constant - margin) for d in directions]

@@ -6,12 +6,23 @@ from typing import Any
 
 from sysmodel.errors import Location, ModelError, suggest
 from sysmodel.systems import laws
-from sysmodel.systems.dependencies import Crew, Earnings, Group, Propagation, Shock, Subsystem, Timer, requirements_of
+from sysmodel.systems.dependencies import (
+    Crew,
+    Group,
+    Propagation,
+    RewardStructure,
+    Shock,
+    Subsystem,
+    Timer,
+    requirements_of,
+)
 from sysmodel.systems.design import Design, reads
 from sysmodel.systems.formulas import TIME, Formula, Parameters, evaluate
 from sysmodel.systems.ordering import in_order
 from sysmodel.systems.requirements import alternatives
 from sysmodel.systems.spares import cone, spare_gates
+
+_LARGEST_AMOUNT = 1e30  # of a reward; times the rate of observation, it must still be negligible
 
 
 class _Checker:
@@ -78,13 +89,13 @@ class _Checker:
                 hint = "Give it a recovery. For spares that take over at once, use [standby]."
                 raise ModelError(f"it swaps members, but nothing says how long it takes to isolate {member}", hint=hint)
 
-    def reward(self, own: Earnings) -> None:
+    def reward(self, own: RewardStructure) -> None:
         self.events(own.reads)
         for name in (name for name in (*own.failure, *own.repair) if name not in self._design.components):
             raise ModelError(f"{name} is no component, so it has no failures or repairs to cost")
         for name, amount in (pair for table in own.tables.values() for pair in table.items()):
             self._constant([amount])
-            if not 0 <= (value := float(evaluate(amount, self._values))) < 1e30:
+            if not 0 <= (value := float(evaluate(amount, self._values))) < _LARGEST_AMOUNT:
                 raise ModelError(f"the amount for {name} must be 0 or more, not {value:g}")
 
     def dependency(self, name: str, item: Any) -> None:

@@ -19,7 +19,7 @@ from sysmodel.systems.networks.network import Net
 
 
 @dataclass(frozen=True, eq=False)
-class Top:
+class TopEvent:
     """One top event of a design."""
 
     design: Design
@@ -44,7 +44,7 @@ class Top:
 
 
 @dataclass(frozen=True, eq=False)
-class System(Top):
+class System(TopEvent):
     """Independent components. `components` holds those that the top event depends on, in the structure's order."""
 
     structure: Circuit | Net

@@ -6,8 +6,8 @@ from functools import reduce
 from typing import NamedTuple
 
 from sysmodel.errors import Location, ModelError, suggest
-from sysmodel.systems.architecture import Wirer
-from sysmodel.systems.circuit import FALSE, TRUE, Circuit, Signal, Wiring
+from sysmodel.systems.architecture import ArchitectureWiring
+from sysmodel.systems.circuit import FALSE, FIRST_LEAF, TRUE, Circuit, Signal, Wiring
 from sysmodel.systems.connectivity import Links
 from sysmodel.systems.design import Architecture, Design, Diagram, Gate, House, is_dynamic
 from sysmodel.systems.networks.gates import connected, sweep_order
@@ -21,6 +21,10 @@ class Wired(NamedTuple):
     leaves: list[str]
     layout: list[str]  # components, in an order that keeps neighbours together
 
+    def leaf(self, signal: Signal) -> str:
+        """The name of the leaf that has this signal."""
+        return self.leaves[signal - FIRST_LEAF]
+
 
 def uncovered(component: str) -> str:
     """The leaf that is true while a fault of this component holds the whole system down."""
@@ -29,10 +33,14 @@ def uncovered(component: str) -> str:
 
 def _gate(wiring: Wiring, gate: Gate, inputs: list[Signal]) -> Signal:
     match gate.op:
-        case "and" | "nand":
-            return wiring.all_of(inputs) * (1 if gate.op == "and" else -1)
-        case "or" | "nor" | "not":
-            return wiring.any_of(inputs) * (1 if gate.op == "or" else -1)
+        case "and":
+            return wiring.all_of(inputs)
+        case "nand":
+            return -wiring.all_of(inputs)
+        case "or":
+            return wiring.any_of(inputs)
+        case "nor" | "not":
+            return -wiring.any_of(inputs)
         case "xor":
             return reduce(wiring.differ, inputs)
         case "iff":
@@ -96,9 +104,9 @@ def wire(design: Design) -> Wired:
                 down[name] = -connected(wiring, net, [down[part] for part in parts])
                 layout += [parts[i] for i in sweep_order(net)]
             elif isinstance(event, Architecture):
-                wirer = Wirer(wiring, design, event, down)
-                down[name] = -wirer.works()
-                layout += wirer.layout()
+                architecture = ArchitectureWiring(wiring, design, event, down)
+                down[name] = -architecture.works()
+                layout += architecture.layout()
                 if down[name] == TRUE:
                     raise ModelError(
                         f"the requirement {event.requirement} can never hold, even with every component up"

@@ -12,6 +12,7 @@ from sysmodel.writers.plain import Printer, changes, comment, unranked
 
 _INFIX = {"add": "+", "mul": "*", "div": "/", "quotient": "DIV", "remainder": "MOD", "pow": "**"}
 _INFIX |= {"and": "AND", "or": "OR", "lt": "<", "le": "<=", "eq": "="}
+_LINE_WIDTH = 79
 _CALLS = {"log": "LN", "asin": "ARCSIN", "acos": "ARCCOS", "atan": "ARCTAN", "tgamma": "GAM"}
 
 
@@ -33,14 +34,12 @@ def _spell(x: Expr, args: Sequence[str]) -> str:
 
 def _rule(rule: Rule, text: Printer) -> Iterator[str]:
     numbers = list(map(text, rule.numbers))
-    by = (
-        f"<{numbers[1]}, {numbers[2]}, {numbers[0]}>"
-        if rule.mean
-        else "FAST " * (rule.timing is Timing.FAST) + numbers[0]
-    )
-    to = (
-        ", ".join(f"{text.names[slot]} = {text(value)}" for slot, value in changes(rule).items()) or "WAITS = 1 - WAITS"
-    )
+    if rule.mean:
+        by = f"<{numbers[1]}, {numbers[2]}, {numbers[0]}>"
+    else:
+        by = f"FAST {numbers[0]}" if rule.timing is Timing.FAST else numbers[0]
+    assignments = [f"{text.names[slot]} = {text(value)}" for slot, value in changes(rule).items()]
+    to = ", ".join(assignments) or "WAITS = 1 - WAITS"
     yield f"(* {comment(rule.name) or 'keeps a state with no other exit from counting as a failure'} *)"
     yield f"IF {text(rule.guard)} TRANTO {to} BY {by};"
 
@@ -63,18 +62,18 @@ def write_assist(model: RuleModel) -> str:
     for name, (variable, _), value in zip(text.names, model.elements(), model.starts[0].state, strict=True):
         space.append(f"{name}: {'BOOLEAN' if variable.boolean else f'{variable.low}..{variable.high}'}")
         start.append(str(bool(value)).upper() if variable.boolean else str(value))
-    lines = [f"TIME = {model.time!r};"] * (model.time is not None)
+    if waits:
+        space.append("WAITS: 0..1")
+        start.append("0")
+    lines = [] if model.time is None else [f"TIME = {model.time!r};"]
     lines += [
         f"(* {name}: {comment(', '.join(f'{i} {label}' for i, label in enumerate(variable.labels)))} *)"
         for name, (variable, _) in zip(text.names, model.elements(), strict=True)
         if variable.labels
     ]
-    lines += [
-        f"SPACE = ({', '.join(space + ['WAITS: 0..1'] * waits)});",
-        f"START = ({', '.join(start + ['0'] * waits)});",
-    ]
+    lines += [f"SPACE = ({', '.join(space)});", f"START = ({', '.join(start)});"]
     for name, x, definition in text.definitions:
         read = ", ".join(text.names[slot] for slot in sorted(set(text.slots(x))))
-        lines.append(f"VARIABLE {name}[{read}] = {'BOOLEAN ' * (x.kind is Kind.BOOL)}{definition};")
-    wrapper = textwrap.TextWrapper(79, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+        lines.append(f"VARIABLE {name}[{read}] = {'BOOLEAN ' if x.kind is Kind.BOOL else ''}{definition};")
+    wrapper = textwrap.TextWrapper(_LINE_WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
     return "".join(wrapper.fill(line) + "\n" for line in (*lines, *body))

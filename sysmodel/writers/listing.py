@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sysmodel.writers.plain import comment
 
-_FAST_ABOVE = 100.0  # times the mission
+_FAST_ABOVE = 100.0  # a rate is written FAST if its product with the mission time is above this
 
 
 class Listing(NamedTuple):
@@ -27,13 +27,16 @@ def _labels(listing: Listing) -> Iterator[str]:
 
 def write_sure(listing: Listing) -> str:
     """In SURE a state with no exit has failed, so one that never will is given an exit of rate 0."""
-    lines = [f"TIME = {listing.time!r};"] * (listing.time is not None) + [f"(* {line} *)" for line in _labels(listing)]
+    lines = [] if listing.time is None else [f"TIME = {listing.time!r};"]
+    lines += [f"(* {line} *)" for line in _labels(listing)]
     for (source, target), rate in listing.rates.items():
-        lines.append(f"{source}, {target} = {'FAST ' * (rate * (listing.time or 1.0) > _FAST_ABOVE)}{rate!r};")
+        fast = "FAST " if rate * (listing.time or 1.0) > _FAST_ABOVE else ""
+        lines.append(f"{source}, {target} = {fast}{rate!r};")
     ended = {*listing.down, *listing.pruned, *(source for source, _ in listing.rates)}
     spare = len(listing.labels) + 1
     lines += [f"{state}, {spare} = 0;" for state in range(1, spare) if state not in ended]
-    lines += [f"PRUNESTATES = ({', '.join(map(str, listing.pruned))});"] * bool(listing.pruned)
+    if listing.pruned:
+        lines.append(f"PRUNESTATES = ({', '.join(map(str, listing.pruned))});")
     chances = ", ".join(f"{state}: {chance!r}" for state, chance in listing.starts.items())
     lines.append(f"INITIAL_PROBS({chances});" if len(listing.starts) > 1 else f"START = {next(iter(listing.starts))};")
     return "\n".join([*lines, "RUN;", ""])

@@ -13,6 +13,7 @@ from sysmodel.systems.formulas import TIME, Formula, call
 from sysmodel.systems.ordering import in_order
 from sysmodel.systems.system import System
 
+_ALIAS = "\0top"  # ends the name of a gate that is added above a top event; no user's name has a NUL
 _TAGS = {"glm": "GLM", "weibull": "Weibull"}
 
 
@@ -36,7 +37,7 @@ class _Writer:
 
     def define(self, kind: str, given: str, body: str) -> str:
         name = self.name(given, kind == "parameter")
-        label = f"<label>{escape(''.join(filter(str.isprintable, given)))}</label>" * (name != given)
+        label = f"<label>{escape(''.join(filter(str.isprintable, given)))}</label>" if name != given else ""
         return f'    <define-{kind} name="{name}">{label}{body}</define-{kind}>'
 
     def reference(self, name: str) -> str:
@@ -100,10 +101,10 @@ class _Writer:
 
         needed = in_order(tops, needs, lambda _: None)
         used = {part for name in needed for part in needs(name)}
-        aliases = {top: f"{top}\0top" for top in tops if top in used or top in design.components}
+        aliases = {top: top + _ALIAS for top in tops if top in used or top in design.components}
         for name in dict.fromkeys([*(aliases.get(top, top) for top in tops), *needed]):
-            if name.endswith("\0top"):
-                yield f'    <define-gate name="{self.name(name)}">{self.reference(name[:-4])}</define-gate>'
+            if name.endswith(_ALIAS):
+                yield f'    <define-gate name="{self.name(name)}">{self.reference(name.removesuffix(_ALIAS))}</define-gate>'
             elif isinstance(event := design.events.get(name), Gate):
                 yield self.define("gate", name, self._gate(name, event))
             elif event is not None and not isinstance(event, House):

@@ -12,7 +12,10 @@ from sysmodel.rules.draft import can_fire
 from sysmodel.rules.expressions import Expr, Kind
 from sysmodel.rules.interpreter import Evaluator
 from sysmodel.rules.model import Rule, RuleModel
+from sysmodel.rules.terms import slots
 
+_IDENTIFIER_LENGTH = 28
+_SHORT = 30  # characters; text no longer than this is repeated rather than named
 Spelling = Callable[[Expr, Sequence[str]], str]  # a node, and the text of its arguments
 
 
@@ -23,7 +26,10 @@ def comment(text: str, most: int | None = 150) -> str:
 
 def identifiers(names: Iterable[str], prefix: str) -> list[str]:
     """Numbered, so that they differ in their first few letters and are no language's keywords."""
-    return [f"{prefix}{i}_{re.sub('[^A-Za-z0-9]+', '_', name)}"[:28].rstrip("_") for i, name in enumerate(names, 1)]
+    return [
+        f"{prefix}{i}_{re.sub('[^A-Za-z0-9]+', '_', name)}"[:_IDENTIFIER_LENGTH].rstrip("_")
+        for i, name in enumerate(names, 1)
+    ]
 
 
 def unranked(rules: Sequence[Rule]) -> list[Rule]:
@@ -63,8 +69,7 @@ class Printer:
 
     def slots(self, x: Expr) -> Iterator[int]:
         for node in (node for node in ex.walk([x]) if node.op == "state"):
-            at = node.args[0]
-            yield from (node.data.offset + i for i in ([at.data] if at.constant else range(node.data.size)))
+            yield from slots(node.data, node.args[0])
 
     def _plain(self, x: Expr) -> Expr:
         """Tables and arrays are read through a selection."""
@@ -85,7 +90,7 @@ class Printer:
         if x not in self._known:
             own = self._plain(x)
             text = self._spell(x, list(map(self, x.args))) if own is x else self(own)
-            if self._uses[x] > 1 and len(text) > 30 and x.kind is not Kind.REAL:
+            if self._uses[x] > 1 and len(text) > _SHORT and x.kind is not Kind.REAL:
                 self.definitions.append((f"D{len(self.definitions) + 1}", x, text))
                 text = self.definitions[-1][0]
             self._known[x] = text

@@ -1,4 +1,4 @@
-"""Marks as down the components that can no longer matter, so that states which differ only in them are one.
+"""Don't-care propagation: marks as down the components that can no longer matter, which merges states.
 
 This needs failures that last. A signal is settled once it is down, or can never be. A component matters while
 some chain of unsettled signals leads from it to an output, to a trigger that has work left, or to a restriction.
@@ -27,16 +27,16 @@ def _rising(maker: Maker) -> dict[Signal, Signal]:
     return rising
 
 
-def _safe(maker: Maker, gates: Gates, rising: Mapping[Signal, Signal]) -> dict[Signal, Expr]:
+def _fail_safe(maker: Maker, gates: Gates, rising: Mapping[Signal, Signal]) -> dict[Signal, Expr]:
     """Whether each signal can never be down."""
-    wiring, down, leaves, _ = maker.system.wired
+    wiring, down, _, _ = maker.system.wired
     safe: dict[Signal, Expr] = defaultdict(lambda: ex.FALSE)
     for signal in maker.order:
         if wiring.is_gate(signal):
             need, parts = wiring.parts(rising[signal])
             if any(not safe[abs(part)].constant for part in parts):
                 safe[signal] = at_least(len(parts) - need + 1, [safe[abs(part)] for part in parts])
-        elif (gate := gates.gates.get(name := leaves[signal - 2])) is not None and gate.op != "spare":
+        elif (gate := gates.gates.get(name := maker.system.wired.leaf(signal))) is not None and gate.op != "spare":
             needed = gate.inputs if gate.op == "pand" else gate.inputs[:1]
             safe[signal] = ex.any_of([gates.is_(name, SAFE), *(safe[abs(down[part])] for part in needed)])
     return safe
@@ -59,7 +59,7 @@ def _roots(maker: Maker, targets: Mapping[str, Expr]) -> dict[Signal, list[Expr]
     return wanted
 
 
-def _rivals(gates: Gates) -> dict[str, set[str]]:
+def _competitors(gates: Gates) -> dict[str, set[str]]:
     """For each spare gate that shares a spare, all those that it competes with, directly or not."""
     found: dict[str, set[str]] = {}
     for users in (users for users in gates.users.values() if len(users) > 1):
@@ -68,18 +68,18 @@ def _rivals(gates: Gates) -> dict[str, set[str]]:
     return found
 
 
-def add_forgetting(maker: Maker, gates: Gates, coins: Mapping[str, Variable | None]) -> None:
+def add_dont_care(maker: Maker, gates: Gates, outcomes: Mapping[str, Variable | None]) -> None:
     system, view, down = maker.system, maker.view, maker.system.wired.down
     targets = {
         name: ex.any_of(unit.more_than(0, INTACT) for unit in maker.units_of(own.members))
         for name, own in maker.of_kind(Propagation).items()
     }
     rising = _rising(maker)
-    safe, wanted, rivals = _safe(maker, gates, rising), _roots(maker, targets), _rivals(gates)
+    safe, wanted, competitors = _fail_safe(maker, gates, rising), _roots(maker, targets), _competitors(gates)
     spares = {down[name]: name for name, gate in gates.gates.items() if gate.op == "spare"}
     below = set(system.in_order(down[part] for part in gates.users))
-    # What a gate claims decides what is dormant, and what is left for its rivals.
-    nested = any(down[name] in below for name in rivals) or not gates.exposed.isdisjoint(gates.users)
+    # What a gate claims decides what is dormant, and what is left for its competitors.
+    nested = any(down[name] in below for name in competitors) or not gates.exposed.isdisjoint(gates.users)
     for signal in spares if nested else ():
         wanted[signal].append(ex.TRUE)
 
@@ -94,8 +94,8 @@ def add_forgetting(maker: Maker, gates: Gates, coins: Mapping[str, Variable | No
     for signal in reversed(maker.order):
         if signal not in below and signal not in spares:
             pass_down(signal)
-    contested = {name: matters(down[name]) for name in rivals}
-    for name, others in rivals.items():
+    contested = {name: matters(down[name]) for name in competitors}
+    for name, others in competitors.items():
         wanted[down[name]] += [contested[other] for other in sorted(others - {name})]
     for signal in reversed(maker.order):
         if signal in below or signal in spares:
@@ -107,8 +107,8 @@ def add_forgetting(maker: Maker, gates: Gates, coins: Mapping[str, Variable | No
         if not idle.constant or idle.data:
             guards.append(ex.all_of([unit.more_than(0, INTACT), idle]))
             changes += unit.strike(idle)
-    for name, coin in coins.items():
-        if coin is not None:
-            guards.append(ex.all_of([ex.logical_not(equals(ex.state(coin), SPENT)), ex.logical_not(targets[name])]))
-            changes.append(put(coin, ex.choice(targets[name], ex.state(coin), ex.const(SPENT))))
-    maker.instant("what no longer matters counts as down", maker.rank(Stage.FORGETTING), ex.any_of(guards), changes)
+    for name, outcome in outcomes.items():
+        if outcome is not None:
+            guards.append(ex.all_of([ex.logical_not(equals(ex.state(outcome), SPENT)), ex.logical_not(targets[name])]))
+            changes.append(put(outcome, ex.choice(targets[name], ex.state(outcome), ex.const(SPENT))))
+    maker.instant("what no longer matters counts as down", maker.rank(Stage.DONT_CARE), ex.any_of(guards), changes)

@@ -23,9 +23,10 @@ class Setting:
     shadowed: Callable[[Expr], Expr] = lambda _: ex.FALSE
 
 
-def _toss(
+def _branch(
     maker: Maker, unit: Unit, stage: Stage, source: Condition, *outcomes: tuple[str, float, Condition, int | None]
 ) -> None:
+    """Immediate rules that leave a condition at random. Each outcome has a name, a chance, a condition and a role."""
     rank = maker.rank(stage)
     for words, chance, condition, role in outcomes:
         for move in unit.moves([source], None, condition, role):
@@ -45,20 +46,20 @@ def _hard_faults(maker: Maker, unit: Unit, setting: Setting) -> None:
     if C.NEW in unit.conditions:
         chance = initial_chance(maker, unit.component)
         outcomes = ("starts down", chance, C.FAILED, None), ("starts up", 1 - chance, C.OK, None)
-        _toss(maker, unit, Stage.START, C.NEW, *outcomes)
+        _branch(maker, unit, Stage.START, C.NEW, *outcomes)
     betas = [s.beta for s in maker.of_kind(Shock).values() if s.beta is not None and unit.members[0] in s.members]
     share = ex.const(1 - sum(map(maker.number, betas), 0.0))
-    life = (*own.life, *[Choice(law)] * (law.kind != laws.FIXED))
+    life = own.life if law.kind == laws.FIXED else (*own.life, Choice(law))
     for move in unit.moves(INTACT, None, unit.struck):
         speed, guard = (
             ex.multiply(move.many, setting.speed(move.role), share),
             ex.all_of([move.present, setting.may_fail]),
         )
-        maker.timed(f"{unit.name} fails", guard, life, move.changes, speed, cost=maker.price("failure", unit))
+        maker.timed(f"{unit.name} fails", guard, life, move.changes, speed, cost=maker.cost_of("failure", unit))
     if own.detection is not None:
         chance, noticed = maker.number(own.detection), unit.first_of(C.HARD, C.CAUGHT)
         outcomes = ("is detected", chance, noticed, None), ("goes undetected", 1 - chance, C.LATENT, None)
-        _toss(maker, unit, Stage.FAULTS, C.STRUCK, *outcomes)
+        _branch(maker, unit, Stage.FAULTS, C.STRUCK, *outcomes)
         _timed(maker, unit, "is discovered", own.discovery, [C.LATENT], None, noticed)
 
 
@@ -91,7 +92,7 @@ def _recovery(maker: Maker, unit: Unit, setting: Setting) -> None:
     if own.coverage is not None:
         chance = maker.number(own.coverage)
         outcomes = ("is covered", chance, C.FAILED, IDLE), ("is not covered", 1 - chance, C.FAILED, unit.outage)
-        _toss(maker, unit, Stage.FAULTS, C.CAUGHT, *outcomes)
+        _branch(maker, unit, Stage.FAULTS, C.CAUGHT, *outcomes)
 
 
 def add_life(maker: Maker, unit: Unit, setting: Setting) -> None:
@@ -99,10 +100,16 @@ def add_life(maker: Maker, unit: Unit, setting: Setting) -> None:
     _soft_faults(maker, unit, setting)
     _recovery(maker, unit, setting)
     law, repair = unit.component.law, unit.component.behaviour.repair
-    repair += (Choice(Law(laws.EXPONENTIAL, law.args[1:2])),) if law.kind == laws.REPAIRABLE else ()
+    if law.kind == laws.REPAIRABLE:
+        repair += (Choice(Law(laws.EXPONENTIAL, law.args[1:2])),)
     for move in unit.moves([unit.first_of(C.REPAIRING)], None, C.OK, IDLE):
         maker.timed(
-            f"{unit.name} is repaired", move.present, repair, move.changes, move.many, cost=maker.price("repair", unit)
+            f"{unit.name} is repaired",
+            move.present,
+            repair,
+            move.changes,
+            move.many,
+            cost=maker.cost_of("repair", unit),
         )
 
 

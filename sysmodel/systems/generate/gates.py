@@ -1,4 +1,4 @@
-"""Gates with a memory: priority gates, and spare gates with the dormancy of their spares."""
+"""Dynamic fault tree gates: priority gates, and spare gates with the dormancy of their spares."""
 
 import functools
 from collections import defaultdict
@@ -12,7 +12,7 @@ from sysmodel.systems.generate.maker import Maker, Stage, View
 from sysmodel.systems.generate.units import equals, put
 from sysmodel.systems.spares import Module, cone
 
-OPEN, SAFE, LATCHED = range(3)
+OPEN, SAFE, LATCHED = range(3)  # a priority gate is undecided, fail-safe, or failed for good
 
 
 def refuse_recovery(maker: Maker, name: str, what: str, leaves: list[str]) -> None:
@@ -35,7 +35,7 @@ class Gates:
                     self.users[part].append((name, place))
             else:
                 refuse_recovery(maker, name, gate.op, [name])
-                labels = ("open", "safe", "failed")[: 2 + (gate.op == "exclusive_por")]
+                labels = ("open", "safe", "failed") if gate.op == "exclusive_por" else ("open", "safe")
                 self.variables[name] = maker.variable(name, len(labels) - 1, OPEN, labels)
             maker.leaves[name] = functools.partial(self._down, name)
         self._modules = [module for module in maker.system.modules if module.heads[0] in self.users]

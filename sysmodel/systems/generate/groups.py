@@ -11,7 +11,7 @@ from sysmodel.systems.generate.maker import Maker, Stage, View
 from sysmodel.systems.generate.units import IDLE, SOFT, SOUND, C, Condition, Move, Roles, Unit, equals, put
 
 _USABLE = (C.OK, C.BENIGN, C.LATENT)  # as far as the system knows
-_ERRING = (C.HARD, *SOFT)
+_FAULTY = (C.HARD, *SOFT)
 
 
 def _above(a: Expr, b: Expr | int = 0) -> Expr:
@@ -31,7 +31,7 @@ def technique(group: Group, recovers: bool) -> str:
     return "static" if not recovers else "dynamic" if group.need == group.size else "hybrid"
 
 
-class Pool:
+class RedundancyGroup:
     """One Group. Its sets have the roles 1 to count, and their shadows the next count."""
 
     def __init__(self, maker: Maker, name: str, group: Group) -> None:
@@ -62,11 +62,11 @@ class Pool:
         need = ex.choice(equals(size, group.size), ex.const(group.need), ex.add(ex.quotient(size, ex.const(2)), ex.ONE))
         return ex.all_of([_above(size), _above(need, self._count(SOUND, [g]))])
 
-    def _watched(self, view: View) -> Expr:
+    def _watchdog_up(self, view: View) -> Expr:
         return ex.logical_not(view.down(self._group.watchdog)) if self._group.watchdog else ex.FALSE
 
     def _down(self, view: View) -> Expr:
-        watched = ex.all_of([self._watched(view), _above(self._count(SOUND, None))])
+        watched = ex.all_of([self._watchdog_up(view), _above(self._count(SOUND, None))])
         saved = {g: ex.all_of([watched, equals(self._count([C.LATENT], [g], None), 0)]) for g in self._sets}
         lost = (ex.all_of([self._outvoted[g], ex.logical_not(saved[g])]) for g in self._sets)
         return ex.any_of([_above(ex.const(self._group.least), self._live), *lost])
@@ -93,7 +93,7 @@ class Pool:
             self._shadowed,
         )
 
-    def _summon(
+    def _assign_spare(
         self, words: str, guard: Expr, sources: Sequence[Collection[int]], role: int, timer: Timer = ()
     ) -> None:
         """Give a spare a role, from the first source that has one. Only spares that are alike go at random."""
@@ -112,14 +112,14 @@ class Pool:
                     able = ex.all_of([guard, move.present, ex.logical_not(unit.cut)])
                     maker.instant(f"{words}: {unit.name}", rank, able, (*move.changes, *done), move.many)
 
-    def _dismiss(self, g: int) -> None:
-        """A set with too many members loses its erring ones first, and then those whose cluster is down."""
+    def _release_excess(self, g: int) -> None:
+        """A set with too many members loses its faulty ones first, and then those whose cluster is down."""
         maker, excess = self._maker, _above(self._present[g], self._size[g])
-        erring, cut, sound = (maker.rank(Stage.GROUPS) for _ in range(3))
+        faulty, cut, sound = (maker.rank(Stage.GROUPS) for _ in range(3))
         for unit in self.units:
             name = f"{unit.name} leaves {self._label(g)}"
-            for move in unit.moves(_ERRING, [g], unit.first_of(C.CAUGHT)):
-                maker.instant(name, erring, ex.all_of([excess, move.present]), move.changes, move.many)
+            for move in unit.moves(_FAULTY, [g], unit.first_of(C.CAUGHT)):
+                maker.instant(name, faulty, ex.all_of([excess, move.present]), move.changes, move.many)
             for move in unit.moves(_USABLE, [g], None, IDLE):
                 maker.instant(name, cut, ex.all_of([excess, move.present, unit.cut]), move.changes)
                 maker.instant(name, sound, ex.all_of([excess, move.present]), move.changes, move.many)
@@ -140,15 +140,15 @@ class Pool:
         def to(value: Expr | int) -> list[Assignment]:
             return [put(self._sizes[g], value)]
 
-        troubled = ex.all_of(
+        lacks_spare = ex.all_of(
             [_above(size, self._count(_USABLE, [g])), equals(self._spares, 0), ex.logical_not(self._outvoted[g])]
         )
         surplus = _above(self._live, group.least) if group.degradation else ex.FALSE
-        maker.timed(f"{label} is dissolved", ex.all_of([troubled, surplus]), group.degradation, to(0))
-        smaller, adapts = _odd_up_to(ex.subtract(size, ex.ONE)), [troubled, ex.logical_not(surplus), _above(size, 1)]
+        maker.timed(f"{label} is dissolved", ex.all_of([lacks_spare, surplus]), group.degradation, to(0))
+        smaller, adapts = _odd_up_to(ex.subtract(size, ex.ONE)), [lacks_spare, ex.logical_not(surplus), _above(size, 1)]
         maker.timed(f"{label} adapts", ex.all_of(adapts), group.adaptation, to(smaller))
         maker.timed(
-            f"{label} restarts", ex.all_of([self._outvoted[g], self._watched(maker.view)]), group.restart, to(0)
+            f"{label} restarts", ex.all_of([self._outvoted[g], self._watchdog_up(maker.view)]), group.restart, to(0)
         )
         enough = ex.compare(">=", ex.add(self._spares, self._present[g]), ex.const(group.size))
         grows = ex.all_of([_above(ex.const(group.size), size), enough])
@@ -159,7 +159,7 @@ class Pool:
     def add_rules(self) -> None:
         group, recovers = self._group, all(unit.component.behaviour.recovery for unit in self.units)
         for g in self._sizes:
-            self._dismiss(g)
+            self._release_excess(g)
         for unit in self.units:
             self._replace_cut(unit)
         for g in self._sets:
@@ -170,9 +170,9 @@ class Pool:
             ]
             own = [g + group.count] if self._shadows else []
             sources = list(filter(None, [own, [IDLE], [role for role in self._shadows if role not in own]]))
-            self._summon(f"{self._label(g)} takes a spare", ex.all_of(vacant), sources, g, group.failover)
+            self._assign_spare(f"{self._label(g)} takes a spare", ex.all_of(vacant), sources, g, group.failover)
         for g in self._sizes:
             self._resize(g)
         for g, role in zip(self._sets, self._shadows, strict=False):
             wanted = ex.all_of([_above(self._size[g]), equals(self._present[role], 0)])
-            self._summon(f"{self._label(g)} gets a shadow", wanted, [[IDLE]], role, group.shadow)
+            self._assign_spare(f"{self._label(g)} gets a shadow", wanted, [[IDLE]], role, group.shadow)

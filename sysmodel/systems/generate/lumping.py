@@ -1,4 +1,4 @@
-"""Sorts components into units, putting together those that nothing in the system tells apart."""
+"""Lumping by symmetry: components that nothing in the system tells apart become one unit, which only counts them."""
 
 from collections import defaultdict
 from collections.abc import Hashable
@@ -24,7 +24,8 @@ def initial_chance(maker: Maker, component: Component) -> float:
 
 def _memoryless(maker: Maker, component: Component) -> bool:
     own = [choice.law for timer in component.behaviour.timers for choice in timer]
-    own += [component.law] * (component.law.kind != laws.FIXED)
+    if component.law.kind != laws.FIXED:
+        own.append(component.law)
     return not any(isinstance(law.timing(maker.values), Delay) for law in own)
 
 
@@ -41,7 +42,8 @@ def _classes(maker: Maker) -> list[list[str]]:
     for number, tie in enumerate((*maker.of_kind(Group).values(), *maker.dependencies.values())):
         for name in tie.members:
             uses[down[name]].append(number)
-            alone |= {down[name]} if isinstance(tie, Subsystem) or (isinstance(tie, Crew) and tie.ordered) else set()
+            if isinstance(tie, Subsystem) or (isinstance(tie, Crew) and tie.ordered):
+                alone.add(down[name])
     for event, table in maker.design.rewards[maker.system.reward].tables.items() if maker.system.reward else ():
         for name, amount in table.items():
             uses[down[name]].append((event, amount))
@@ -76,7 +78,8 @@ def _roles(group: Group | None) -> list[str]:
     if group is None:
         return [""]
     numbers = [f" {i + 1}" if group.count > 1 else "" for i in range(group.count)]
-    return ["spare", *(f"{role}{i}" for role in ("serving", "shadow")[: 1 + bool(group.shadow)] for i in numbers)]
+    kinds = ["serving", "shadow"] if group.shadow else ["serving"]
+    return ["spare", *(f"{role}{i}" for role in kinds for i in numbers)]
 
 
 def _is_down(unit: Unit, place: int, _: View) -> Expr:
@@ -98,7 +101,7 @@ def add_units(maker: Maker) -> None:
             members,
             own,
             _conditions(own, chance > 0, members[0] in crewed),
-            _roles(group) + ["uncovered"] * covered,
+            [*_roles(group), "uncovered"] if covered else _roles(group),
             range(1, group.count + 1) if group else range(1),
         )
         places = [groups[name][1] // group.size + 1 if group else IDLE for name in members]

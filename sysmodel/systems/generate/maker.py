@@ -22,13 +22,13 @@ from sysmodel.systems.generate.units import SOUND, Unit
 from sysmodel.systems.requirements import alternatives
 
 _Kind = TypeVar("_Kind")
-_STAGE = 10**6
+_STAGE = 10**6  # the priorities that each stage has room for
 
 
 class Stage(IntEnum):
     """What follows at once from a change is worked out from the highest stage down."""
 
-    FORGETTING, CREWS, PROPAGATION, GATES, GROUPS, FAULTS, START = range(1, 8)
+    DONT_CARE, CREWS, PROPAGATION, GATES, GROUPS, FAULTS, START = range(1, 8)
 
 
 class View:
@@ -43,13 +43,13 @@ class View:
     def down(self, name: str) -> Expr:
         return self.signal(self._maker.system.wired.down[name])
 
-    def work_out(self, signal: Signal) -> None:
-        wiring, _, leaves, _ = self._maker.system.wired
+    def evaluate(self, signal: Signal) -> None:
+        wiring = self._maker.system.wired.wiring
         if wiring.is_gate(signal):
             need, parts = wiring.parts(signal)
             self.known[signal] = at_least(need, list(map(self.signal, parts)))
         else:
-            self.known[signal] = self._maker.leaves[leaves[signal - 2]](self)
+            self.known[signal] = self._maker.leaves[self._maker.system.wired.leaf(signal)](self)
 
 
 def at_least(need: int, parts: Sequence[Expr]) -> Expr:
@@ -91,7 +91,7 @@ class Maker:
         """Ready once every leaf has been described."""
         view = View(self, {})
         for signal in self.order:
-            view.work_out(signal)
+            view.evaluate(signal)
         return view
 
     def assuming(self, component: str) -> View:
@@ -101,7 +101,7 @@ class Maker:
         for signal in self.order:
             if not changed.isdisjoint(self.system.children(signal)):
                 changed.add(signal)
-                view.work_out(signal)
+                view.evaluate(signal)
         return view
 
     def number(self, formula: Formula) -> float:
@@ -126,10 +126,10 @@ class Maker:
             return ex.TRUE if choice.when_down is None else self.view.down(choice.when_down)
         return shadow if choice.when == SHADOW else self.meets(choice.when, self.components)
 
-    def price(self, table: str, unit: Unit) -> Expr:
+    def cost_of(self, table: str, unit: Unit) -> Expr:
         """What the reward that is asked about charges for one of a unit's failures or repairs."""
-        prices = self.design.rewards[self.system.reward].tables[table] if self.system.reward else {}
-        return ex.const(self.number(prices.get(unit.members[0], 0.0)))
+        costs = self.design.rewards[self.system.reward].tables[table] if self.system.reward else {}
+        return ex.const(self.number(costs.get(unit.members[0], 0.0)))
 
     def _add(self, rule: Rule, cost: Expr) -> None:
         if self.system.reward and (cost.stateful or cost.data):

@@ -12,10 +12,10 @@ from sysmodel.rules.model import Cause, RuleModel
 from sysmodel.systems.circuit import Signal
 from sysmodel.systems.coupled import Coupled
 from sysmodel.systems.dependencies import Crew, Group, Propagation, Shock
-from sysmodel.systems.generate.dont_care import add_forgetting
+from sysmodel.systems.generate.dont_care import add_dont_care
 from sysmodel.systems.generate.faults import Setting, add_crew, add_life
 from sysmodel.systems.generate.gates import Gates
-from sysmodel.systems.generate.groups import Pool
+from sysmodel.systems.generate.groups import RedundancyGroup
 from sysmodel.systems.generate.lumping import add_units
 from sysmodel.systems.generate.maker import Maker
 from sysmodel.systems.generate.rewards import add_reward
@@ -25,11 +25,11 @@ from sysmodel.systems.system import System
 from sysmodel.systems.wiring import wire
 
 
-def _generate(system: Coupled, names: Sequence[str], outputs: Sequence[Signal], forget: bool) -> Maker:
+def _generate(system: Coupled, names: Sequence[str], outputs: Sequence[Signal], dont_care: bool) -> Maker:
     maker = Maker(system, names, outputs)
     add_units(maker)
-    pools, gates = [Pool(maker, name, group) for name, group in maker.of_kind(Group).items()], Gates(maker)
-    settings, allowed = {unit: pool.setting(unit) for pool in pools for unit in pool.units}, permissions(maker)
+    groups, gates = [RedundancyGroup(maker, name, group) for name, group in maker.of_kind(Group).items()], Gates(maker)
+    settings, allowed = {unit: group.setting(unit) for group in groups for unit in group.units}, permissions(maker)
     for unit in maker.units_of(maker.components):
         dormancy = unit.component.behaviour.dormancy
         speed = ex.const(1.0 if dormancy is None else maker.number(dormancy))
@@ -37,16 +37,16 @@ def _generate(system: Coupled, names: Sequence[str], outputs: Sequence[Signal], 
             speed = ex.choice(gates.active(unit.members[0]), ex.const(1.0), speed)
         setting = settings.get(unit) or Setting(lambda _, speed=speed: speed)  # type: ignore[misc]
         add_life(maker, unit, replace(setting, may_fail=allowed.get(unit, ex.TRUE)))
-    for pool in pools:
-        pool.add_rules()
+    for group in groups:
+        group.add_rules()
     gates.add_rules()
     for name, shock in maker.of_kind(Shock).items():
         add_shock(maker, name, shock, allowed)
-    coins = {name: add_propagation(maker, name, own, allowed) for name, own in maker.of_kind(Propagation).items()}
+    outcomes = {name: add_propagation(maker, name, own, allowed) for name, own in maker.of_kind(Propagation).items()}
     for crew in maker.of_kind(Crew).values():
         add_crew(maker, crew)
-    if forget and maker.monotone:
-        add_forgetting(maker, gates, coins)
+    if dont_care and maker.monotone:
+        add_dont_care(maker, gates, outcomes)
     maker.draft.rules.append(WAIT)
     return maker
 
@@ -71,12 +71,9 @@ def lower(system: System | Coupled, reward: str | None = None) -> RuleModel:
     with _explained(system.name):
         if not system.leaves:
             raise ModelError("it has no components")
-        outputs = [
-            down[system.top],
-            escaped,
-            *(down[name] for name in system.roots if name not in system.design.components),
-        ]
-        maker = _generate(system, system.leaves, outputs, most is None and not reward and bool(system.sets))
+        events = [name for name in system.roots if name not in system.design.components]
+        outputs = [down[system.top], escaped, *(down[name] for name in events)]
+        maker = _generate(system, system.leaves, outputs, dont_care=most is None and not reward and bool(system.sets))
         draft = maker.draft
         if reward:
             add_reward(maker, reward)
@@ -98,7 +95,7 @@ def lower(system: System | Coupled, reward: str | None = None) -> RuleModel:
 def set_model(system: Coupled, names: Sequence[str], outputs: Sequence[Signal]) -> RuleModel:
     """A model that never stops. Its statistics are its outputs."""
     with _explained(system.name):
-        maker = _generate(system, names, outputs, forget=True)
+        maker = _generate(system, names, outputs, dont_care=True)
         for i, signal in enumerate(outputs):
             maker.draft.add_statistic(str(i), maker.view.signal(signal), None)
         return phased(maker.draft.finish(maker.start))

@@ -6,11 +6,13 @@ from sysmodel.systems.generate.maker import Maker
 
 
 def add_reward(maker: Maker, name: str) -> None:
-    own, terms = maker.design.rewards[name], [ex.const(0.0)]
+    own = maker.design.rewards[name]
+    nothing = ex.const(0.0)
+    terms = [nothing]
     for amounts, when_down in ((own.up, False), (own.down, True)):
         for event, amount in amounts.items():
             down = maker.view.down(event)
             terms.append(
-                ex.choice(down if when_down else ex.logical_not(down), ex.const(maker.number(amount)), terms[0])
+                ex.choice(down if when_down else ex.logical_not(down), ex.const(maker.number(amount)), nothing)
             )
     maker.draft.rewards.append(Reward(name, ex.add(*terms), while_down=own.while_down, where=own.where))

@@ -47,14 +47,14 @@ def add_shock(maker: Maker, name: str, shock: Shock, restricted: dict[Unit, Expr
     law = shock.law or Law(laws.EXPONENTIAL, (call("mul", shock.beta or 0.0, units[0].component.law.args[0]),))
     changes = [change for unit in units for change in unit.strike()]
     targets = ex.any_of(unit.more_than(0, INTACT) for unit in units)
-    prices = [ex.multiply(unit.count(INTACT), price) for unit in units if (price := maker.price("failure", unit)).data]
+    costs = [ex.multiply(unit.count(INTACT), cost) for unit in units if (cost := maker.cost_of("failure", unit)).data]
     # A clock runs whether or not there is anything to hit.
     guard = targets if isinstance(law.timing(maker.values), float) else ex.TRUE
-    maker.timed(f"{name} strikes", guard, (Choice(law),), changes, cost=ex.add(*prices))
+    maker.timed(f"{name} strikes", guard, (Choice(law),), changes, cost=ex.add(*costs))
 
 
 def add_propagation(maker: Maker, name: str, own: Propagation, allowed: dict[Unit, Expr]) -> Variable | None:
-    """Dependents fail one at a time. Returns the variable that remembers the coin, if there is one."""
+    """Dependents fail one at a time. Returns the variable that records whether it spread, if there is one."""
     units, trigger, chance = maker.units_of(own.members), maker.view.down(own.trigger), maker.number(own.probability)
     targets = ex.any_of(unit.more_than(0, INTACT) for unit in units)
     variable, spreading = None, trigger
@@ -69,7 +69,7 @@ def add_propagation(maker: Maker, name: str, own: Propagation, allowed: dict[Uni
         for move in unit.moves(INTACT, None, unit.struck):
             guard = ex.all_of([spreading, move.present, allowed.get(unit, ex.TRUE)])
             maker.instant(
-                f"{name} brings down {unit.name}", rank, guard, move.changes, move.many, maker.price("failure", unit)
+                f"{name} brings down {unit.name}", rank, guard, move.changes, move.many, maker.cost_of("failure", unit)
             )
     if variable is not None and not maker.monotone:
         done = ex.all_of([spreading, ex.logical_not(targets)])

@@ -115,12 +115,17 @@ class Single(Unit):
         self._condition = declare(self.name, len(labels) - 1, self.conditions.index(start), labels)
         several = len(self.roles) > 1
         self._role = declare(f"{self.name} role", len(self.roles) - 1, roles[0], self.roles) if several else None
-        self._now = ex.state(self._condition), ex.state(self._role) if self._role else ex.ZERO
+        self._role_now = ex.state(self._role) if self._role else ex.ZERO
+        self._condition_now = ex.state(self._condition)
 
     def more_than(self, number: int, conditions: Collection[Condition], roles: Roles = None) -> Expr:
         listed = [i for i, condition in enumerate(self.conditions) if condition in conditions]
-        tests = [ex.any_of(equals(self._now[0], i) for i in listed)] * (len(listed) < len(self.conditions))
-        return ex.all_of(tests + ([] if roles is None else [ex.any_of(equals(self._now[1], role) for role in roles)]))
+        tests = []
+        if len(listed) < len(self.conditions):
+            tests.append(ex.any_of(equals(self._condition_now, i) for i in listed))
+        if roles is not None:
+            tests.append(ex.any_of(equals(self._role_now, role) for role in roles))
+        return ex.all_of(tests)
 
     def count(self, conditions: Collection[Condition], roles: Roles = None) -> Expr:
         return ex.count([self.more_than(0, conditions, roles)])
@@ -133,7 +138,7 @@ class Single(Unit):
             if self._role and (role := _new_role(condition, role)) is not None:
                 changes.append(put(self._role, role))
             present, hard = self.more_than(0, conditions, roles), self.more_than(0, [C.HARD])
-            yield Move(present, ex.ONE, self._now[1], hard, tuple(changes))
+            yield Move(present, ex.ONE, self._role_now, hard, tuple(changes))
 
     def strike(self, when: Expr = ex.TRUE) -> list[Assignment]:
         (move,) = self.moves(INTACT, None, self.struck)
@@ -147,7 +152,9 @@ class Lump(Unit):
     def _possible(self, role: int, condition: Condition) -> bool:
         if C.CAUGHT in self.conditions and role == self.outage:
             return condition in OUT
-        return role == IDLE if condition in OUT else condition not in SOFT or role in self.serving
+        if condition in OUT:
+            return role == IDLE
+        return condition not in SOFT or role in self.serving
 
     def declare(self, declare: Declare, start: Condition, roles: Sequence[int]) -> None:
         first, size = Counter((role, start) for role in roles), len(self.members)

@@ -44,7 +44,8 @@ class Net:
         found: list[list[tuple[int, int]]] = [[] for _ in self.nodes]
         for a, b, variable, one_way in self.arcs:
             found[a].append((b, variable))
-            found[b] += [] if one_way else [(a, variable)]
+            if not one_way:
+                found[b].append((a, variable))
         return found
 
     def reached(self, lost: frozenset[int] = frozenset()) -> list[int]:
@@ -117,7 +118,8 @@ class Network:
 
     def numbered(self, variables: Mapping[str, int]) -> Net:
         """Several sources hang from a root that never fails."""
-        (sources, terminals), number = self.ends, {node: i for i, node in enumerate(self.nodes)}
+        sources, terminals = self.ends
+        number = {node: i for i, node in enumerate(self.nodes)}
         nodes = [PERFECT if part is None else variables[part] for part in self.nodes.values()]
         arcs = [
             Arc(number[a], number[b], PERFECT if part is None else variables[part], one_way)
@@ -132,6 +134,6 @@ class Network:
         reached = set(net.reached())
         if lost := [node for node in terminals if number[node] not in reached]:
             start = " or ".join(map(self.title, sources or terminals[:1]))
-            more = f", nor to {len(lost) - 1} more of the terminals" * (len(lost) > 1)
+            more = f", nor to {len(lost) - 1} more of the terminals" if len(lost) > 1 else ""
             raise ModelError(f"even with nothing down, no path leads from {start} to {self.title(lost[0])}{more}")
         return net

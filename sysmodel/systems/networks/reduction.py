@@ -9,6 +9,8 @@ import numpy as np
 from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import PERFECT, Arc, Net
 
+_MEMBERS_NAMED = 4
+
 
 class Part(NamedTuple):
     """Part i is the variable after the net's own and the earlier parts."""
@@ -36,12 +38,14 @@ class Reduced:
         if variable < len(names):
             return names[variable]
         series, pending, found = self.parts[variable - len(names)].series, [variable], list[str]()
-        while pending and len(found) < 4:
+        while pending and len(found) < _MEMBERS_NAMED:
             if (own := pending.pop()) >= len(names) and (part := self.parts[own - len(names)]).series == series:
                 pending += [part.b, part.a]
             else:
                 found.append(names[own] if own < len(names) else "...")
-        return f"({(' or ' if series else ' and ').join(found + ['...'] * bool(pending))})"
+        if pending:
+            found.append("...")
+        return f"({(' or ' if series else ' and ').join(found)})"
 
 
 def reduced(net: Net) -> Reduced:

@@ -8,6 +8,7 @@ from sysmodel import limits
 from sysmodel.errors import ModelError
 
 SPEC = re.compile(r"(ring|meshed-ring|mesh|torus|hypercube):(.*)", re.IGNORECASE)
+_MOST_DIMENSIONS = 64  # far past the limit on components, but cheap to count
 _FEWEST = {"ring": 3, "meshed-ring": 5, "mesh": 1, "torus": 3, "hypercube": 1}
 
 
@@ -23,7 +24,7 @@ def topology(spec: str) -> tuple[dict[str, tuple[float, float]], list[tuple[str,
         raise ModelError(
             f"{spec}: {'each side' if kind in ('mesh', 'torus') else 'its one size'} must be {_FEWEST[kind]} or more"
         )
-    sides = [2] * min(sides[0], 64) if kind == "hypercube" else sides
+    sides = [2] * min(sides[0], _MOST_DIMENSIONS) if kind == "hypercube" else sides
     if (size := math.prod(sides)) * (len(sides) + 2) > limits.COMPONENTS:
         raise ModelError(f"{spec} has more than {limits.COMPONENTS:,} nodes and links")
     strides, links = [math.prod(sides[i + 1 :]) for i in range(len(sides))], []
