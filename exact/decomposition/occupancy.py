@@ -6,13 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.markov.chain import EPSILON, Chain, Checkpoint
+from exact.markov.chain import EPSILON, SINKS, Chain, Checkpoint
 from exact.markov.exploration import build_chain
-from exact.markov.transient import poisson, transient
+from exact.markov.transient import FLUSHED, RATE_MARGIN, poisson, transient
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, kernel
 from sysmodel.compile.program import Program
 
-_CHEAP = 2e8  # edge visits
+_TAIL = 1e-13  # the Poisson series is cut where its tail is this share of the least likely pattern
+# One forward pass serves every pattern. It is used if it takes few steps, or a moderate number on a chain that is too
+# large for squaring to be cheap. Otherwise each pattern is solved by itself.
+_FEW_STEPS = 1e4
+_MOST_STEPS = 1e6
+_CHEAP = 2e8  # edge visits for each pattern
+_SMALL_CHAIN = 200  # states
 
 
 class Occupancy(NamedTuple):
@@ -31,7 +37,7 @@ def _forward(rows: Longs, targets: Ints, rates: Floats, stay: Floats, v: Floats,
             seen[step, labels[x]] += now[x]
             then[x] = stay[x] * now[x]
         for x in range(len(stay)):
-            if now[x] > 1e-307:
+            if now[x] > FLUSHED:
                 for edge in range(np.uint64(rows[x]), np.uint64(rows[x + 1])):
                     then[np.uint32(targets[edge])] += rates[edge] * now[x]
 
@@ -39,12 +45,12 @@ def _forward(rows: Longs, targets: Ints, rates: Floats, stay: Floats, v: Floats,
 def _uniformized(chain: Chain, labels: Longs, times: Sequence[float], checkpoint: Checkpoint) -> tuple[Floats, float]:
     """Goes on until what is left of the Poisson series is nothing beside the least likely pattern."""
     totals = chain.exit_rates()
-    rate, count = float(totals.max()) * 1.02 or 1.0, int(labels.max()) + 1
+    rate, count = float(totals.max()) * RATE_MARGIN or 1.0, int(labels.max()) + 1
     v, seen, found = np.array([chain.start, chain.start]), np.zeros((0, count)), []
     for time in times:
         first, chances = poisson(rate * time) if time else (0, np.ones(1))
         tails = np.append(np.cumsum(chances[::-1])[::-1], 0.0)
-        used, enough = 0, max(int(np.searchsorted(-tails, -1e-13)), 1)
+        used, enough = 0, max(int(np.searchsorted(-tails, -_TAIL)), 1)
         while used < enough:
             checkpoint()
             used, more = enough, np.zeros((max(first + enough - len(seen) + 1, 0) // 2 * 2, count))
@@ -52,29 +58,31 @@ def _uniformized(chain: Chain, labels: Longs, times: Sequence[float], checkpoint
             seen = np.concatenate([seen, more])
             values = chances[:used] @ seen[first : first + used]
             least = values[1:].min()
-            enough = min(int(np.searchsorted(-tails, -1e-13 * least)) if least else 2 * used, len(chances))
+            enough = min(int(np.searchsorted(-tails, -_TAIL * least)) if least else 2 * used, len(chances))
         found.append(values)
     degree = int(np.bincount(chain.targets).max(initial=0)) + 6
-    return np.column_stack(found), 1e-13 + ((len(seen) + 50) * degree + chain.size) * EPSILON
+    return np.column_stack(found), _TAIL + ((len(seen) + 50) * degree + chain.size) * EPSILON
 
 
 def occupancy(program: Program, times: Sequence[float], most: int, checkpoint: Checkpoint) -> Occupancy:
     """At each time, or for a single infinite time in the long run. The outputs are the model's statistics."""
     chain, shown = build_chain(program, absorbing=False, most=most, measured=True)
-    packed = np.packbits(shown[:-2] > 0, axis=1)
+    packed = np.packbits(shown[:-SINKS] > 0, axis=1)
     _, firsts, labels = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
-    patterns, labels = shown[firsts] > 0, np.concatenate([labels + 1, [0, 0]])  # nothing enters the last two states
+    patterns = shown[firsts] > 0
+    labels = np.concatenate([labels + 1, [0] * SINKS])  # label 0 is for the sinks, which nothing enters
     goals, ticks = (labels == k + 1 for k in range(len(patterns))), float(chain.exit_rates().max()) * max(times)
+    affordable = ticks < _MOST_STEPS and ticks * len(chain.rates) < _CHEAP * len(patterns)
     if max(times) == np.inf:
         from exact.markov.long_run import steady_unavailability  # loads SciPy
 
         ratios = [steady_unavailability(replace(chain, down=goal), checkpoint) for goal in goals]
         values, errors = (np.array([[ratio[i]] for ratio in ratios]) for i in range(2))
-    elif ticks < 1e4 or (ticks < 1e6 and ticks * len(chain.rates) < _CHEAP * len(patterns) and chain.size > 200):
+    elif ticks < _FEW_STEPS or (affordable and chain.size > _SMALL_CHAIN):
         values, error = _uniformized(chain, labels, times, checkpoint)
-        return Occupancy(patterns, values[1:], error, chain.size - 2)
+        return Occupancy(patterns, values[1:], error, chain.explored)
     else:
         solutions = [transient(chain, goal, times, checkpoint) for goal in goals]
         values, errors = (np.array([solution[i] for solution in solutions]) for i in range(2))
     error = float((errors / np.maximum(values, 1e-280)).max())
-    return Occupancy(patterns, values, error, chain.size - 2)
+    return Occupancy(patterns, values, error, chain.explored)

@@ -1,6 +1,7 @@
 """The chance that a system with dependencies is down at a moment, from one small chain for each set of them.
 
-The method is Pock and Walter's (2008, section 4).
+The method is Pock and Walter's (2008, section 4). The sets are independent of each other, so P(down) is the sum, over
+the combinations of their outputs that bring the system down, of the product of the chances of those outputs.
 """
 
 from collections.abc import Sequence
@@ -17,8 +18,8 @@ from sysmodel.compile.workers import WorkerPool
 from sysmodel.rules.model import RuleModel
 from sysmodel.systems.coupled import Split
 
-_NARROW = 24  # variables
-_EITHER = np.array([[False], [True]])
+_NARROW = 24  # variables; a model with no more is solved sooner without optimising its code
+_UP_OR_DOWN = np.array([[False], [True]])  # the patterns of one independent component
 
 
 class Decomposed(NamedTuple):
@@ -43,7 +44,7 @@ def solve(
         return found
 
     sets, chances = pool.run(chains), split.independent.chances(np.array(times))
-    alone = [(_EITHER, np.array(pair)) for pair in zip(chances.up, chances.down, strict=True)]
+    alone = [(_UP_OR_DOWN, np.array(pair)) for pair in zip(chances.up, chances.down, strict=True)]
     values, size = chance_of(split.circuit, alone + [(own.patterns, own.chances) for own in sets], nodes, pool)
     error = relative_error(split.independent) + sum(own.error for own in sets)
     return Decomposed(np.minimum(values, 1.0), error, size + sum(own.states for own in solved.values()))

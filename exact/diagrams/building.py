@@ -16,8 +16,8 @@ from sysmodel.systems.circuit import Circuit
 
 _HEAD_START = 1_500_000  # the first order runs alone for this much work
 _FINAL = 12_000_000  # past this, only the two that are furthest on
-_SLICE = 2_000_000
-_WORK_PER_NODE = 8
+WORK_SLICE = 2_000_000  # between checks of the clock
+_WORK_PER_NODE = 8  # the work allowed, for each node allowed
 
 
 def too_large(most: int) -> LimitError:
@@ -25,6 +25,8 @@ def too_large(most: int) -> LimitError:
 
 
 class Entrant:
+    """An attempt to build the diagram in one variable order, which can be paused."""
+
     def __init__(self, tree: Tree, steps: Plan, most: int, pruning: Pruning | None = None) -> None:
         self._tree, self._plan = tree, steps
         self.runner = Runner(steps.steps, len(steps.variables), list(steps.roots.values()), most, pruning)
@@ -33,7 +35,7 @@ class Entrant:
         """True once finished, and None if it has grown too large."""
         try:
             while self.runner.work <= work and not pool.stopped:
-                if self.runner.advance(min(self.runner.work + _SLICE, work)):
+                if self.runner.advance(min(self.runner.work + WORK_SLICE, work)):
                     return True
         except TooLarge:
             return None
@@ -48,16 +50,16 @@ class Entrant:
 
 def race(tree: Tree, plans: Iterator[Plan], most: int, pool: WorkerPool) -> Diagram:
     """The winner is the first in the list to finish in a round, so it does not depend on the threads."""
-    field, work = [Entrant(tree, next(plans), most)], _HEAD_START
-    while field and work < 2 * _WORK_PER_NODE * max(most, _HEAD_START):
-        outcomes = list(pool.each(partial(Entrant.advance, work=work, pool=pool), field))
+    attempts, work = [Entrant(tree, next(plans), most)], _HEAD_START
+    while attempts and work < 2 * _WORK_PER_NODE * max(most, _HEAD_START):
+        outcomes = list(pool.each(partial(Entrant.advance, work=work, pool=pool), attempts))
         pool.checkpoint()
         if True in outcomes:
-            return pool.run(field[outcomes.index(True)].diagram)
-        field = [entrant for entrant, outcome in zip(field, outcomes, strict=True) if outcome is not None]
-        field, work = field + [Entrant(tree, steps, most) for steps in plans], 2 * work
+            return pool.run(attempts[outcomes.index(True)].diagram)
+        attempts = [attempt for attempt, outcome in zip(attempts, outcomes, strict=True) if outcome is not None]
+        attempts, work = attempts + [Entrant(tree, steps, most) for steps in plans], 2 * work
         if work > _FINAL:
-            field = sorted(field, key=lambda entrant: -entrant.runner.progress)[:2]
+            attempts = sorted(attempts, key=lambda attempt: -attempt.runner.progress)[:2]
     raise too_large(most)
 
 

@@ -1,6 +1,7 @@
 """Minimal cut sets as a zero-suppressed diagram (Rauzy, 1993): their number by order, and the likeliest.
 
-A cut set is a least set of components whose failure, with all others working, brings the system down.
+A cut set is a least set of components whose failure, with all others working, brings the system down. For a monotone
+f = ite(x, high, low), the sets of f are those of low, and x added to each set of high that does not satisfy low.
 """
 
 import heapq
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.diagrams.building import too_large
+from exact.diagrams.building import WORK_SLICE, too_large
 from exact.diagrams.diagram import Diagram
 from exact.diagrams.running import Runner, TooLarge
 from exact.diagrams.store import EXCEPT, HIGH, LEVEL, LOW, NODE, OR, SETS
@@ -54,9 +55,10 @@ def _best(nodes: Ints, chances: Floats, best: Floats) -> None:
 def cut_sets(diagram: Diagram, coherent: bool, down: Floats, shown: int, most: int, pool: WorkerPool) -> CutSets:
     """The diagram must have no modules. Counts above 2**53 are rounded."""
     steps = _steps(diagram, coherent)
-    runner = Runner(steps, len(diagram.sources), [diagram.root if diagram.root < 2 else 4 * diagram.root - 3], most)
+    last_step = diagram.root if diagram.root < 2 else 4 * diagram.root - 3  # the last of the root's four
+    runner = Runner(steps, len(diagram.sources), [last_step], most)
     try:
-        while not runner.advance(runner.work + 2_000_000):
+        while not runner.advance(runner.work + WORK_SLICE):
             pool.checkpoint()
     except TooLarge:
         raise too_large(most) from None
@@ -65,7 +67,7 @@ def cut_sets(diagram: Diagram, coherent: bool, down: Floats, shown: int, most: i
     counts, fewer = {}, np.zeros(len(nodes))
     for order in range(len(down) + 1):
         found = np.zeros(len(nodes))
-        found[1] = order == 0
+        found[1] = 1.0 if order == 0 else 0.0  # node 1 holds only the empty set
         _count(nodes, fewer, found)
         if not found.any():
             break
@@ -77,7 +79,7 @@ def cut_sets(diagram: Diagram, coherent: bool, down: Floats, shown: int, most: i
     likeliest: list[tuple[list[int], float]] = []
     queue: list[tuple[float, int, float, tuple[int, ...]]] = [(-best[root], int(root), 1.0, ())]
     while queue and len(likeliest) < shown:
-        promise, node, chance, members = heapq.heappop(queue)
+        priority, node, chance, members = heapq.heappop(queue)
         while node > 1:  # follow the better branch to its end, and leave the other for later
             level, low, high = map(int, nodes[node])
             taken = (high, chance * chances[level], (*members, int(diagram.sources[level])))
@@ -85,8 +87,8 @@ def cut_sets(diagram: Diagram, coherent: bool, down: Floats, shown: int, most: i
                 [(low, chance, members), taken], key=lambda way: way[1] * best[way[0]]
             )
             heapq.heappush(queue, (-other[1] * best[other[0]], *other))
-        if node == 1 and promise < 0:
+        if node == 1 and priority < 0:
             likeliest.append((sorted(members), float(chance)))
-        elif promise == 0:
+        elif priority == 0:
             break
     return CutSets({order: count for order, count in counts.items() if count}, likeliest)

@@ -1,4 +1,8 @@
-"""Diagram: a finished decision diagram, and its probability as a sum of positive terms."""
+"""Diagram: a finished decision diagram, and its probability as a sum of positive terms.
+
+By Shannon's decomposition, P(node) = q P(high) + p P(low), where the node's variable is down with the chance q and up
+with p. The failure frequency is the sum over components of their failure intensity times their Birnbaum importance.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +13,9 @@ from exact.diagrams.store import HIGH, LEVEL, LOW
 from sysmodel.compile.kernel import Floats, Ints, kernel
 from sysmodel.systems.laws import Chances
 
-_CACHE_BYTES = 2**26
+_CACHE_BYTES = 2**26  # for the nodes' values
+_BYTES_PER_VALUE = 24  # three doubles
+_MOST_COLUMNS = 32
 
 
 class Totals(NamedTuple):
@@ -31,7 +37,7 @@ class Diagram:
         given = np.stack(chances, axis=1)
         fresh = np.concatenate([[True], (given[:, :, 1:] != given[:, :, :-1]).any(axis=(0, 1))])
         given = given[:, :, fresh]
-        width = max(min(_CACHE_BYTES // (24 * len(self.nodes)), 32, given.shape[2]), 1)
+        width = max(min(_CACHE_BYTES // (_BYTES_PER_VALUE * len(self.nodes)), _MOST_COLUMNS, given.shape[2]), 1)
         values, found = np.zeros((len(self.nodes), 3, width)), np.zeros((3, given.shape[2] + width))
         values[0, 1] = values[1, 0] = 1.0
         block = np.zeros((len(given), 3, width))
@@ -53,4 +59,5 @@ def _evaluate(nodes: Ints, sources: Ints, chances: Floats, values: Floats) -> No
         for c in range(values.shape[2]):
             down, up = x[0, c] * high[0, c] + x[1, c] * low[0, c], x[0, c] * high[1, c] + x[1, c] * low[1, c]
             critical = high[0, c] - low[0, c] if down < up else low[1, c] - high[1, c]
-            own[0, c], own[1, c], own[2, c] = down, up, x[0, c] * high[2, c] + x[1, c] * low[2, c] + x[2, c] * critical
+            own[0, c], own[1, c] = down, up
+            own[2, c] = x[0, c] * high[2, c] + x[1, c] * low[2, c] + x[2, c] * critical

@@ -17,7 +17,8 @@ from sysmodel.compile.workers import Stopped, WorkerPool
 from sysmodel.systems.circuit import Circuit
 from sysmodel.systems.laws import Chances
 
-ROUNDING = 1e-15  # for each variable
+_FIRST_THRESHOLD = 1e-4
+_UNLIMITED_WORK = 2**62
 
 
 class Enclosure(NamedTuple):
@@ -25,6 +26,16 @@ class Enclosure(NamedTuple):
     upper: float = 1.0
     threshold: float | None = None
     complete: bool = False
+
+
+def rounding_error(variables: int) -> float:
+    """A bound on the relative error of a diagram's probability: a few roundings at each level, and some to spare."""
+    return 1e-15 * (variables + 16)
+
+
+def threshold_factor(lower: float, upper: float, width: float, least: float, most: float) -> float:
+    """What to multiply a threshold by, within least..most. If the gap follows it, this aims at a third of `width`."""
+    return max(min(width * lower / (upper - lower) / 3, most), least)
 
 
 def _rough_chances(tree: Tree, chances: Chances) -> dict[int, float]:
@@ -43,14 +54,15 @@ def enclose(
     tree = prepare(circuit, modular=True)
     steps, rough = plan(tree, next(orders(tree, circuit.layout))), _rough_chances(tree, chances)
     branches = np.array([(rough[x + 1] if x < tree.first else 1.0, rough[x]) for x in steps.variables]).reshape(-1, 2)
-    rounding, best = ROUNDING * (len(branches) + 16), Enclosure()
-    threshold = 1e-4 if prune is None else prune
+    rounding, best = rounding_error(len(branches)), Enclosure()
+    threshold = _FIRST_THRESHOLD if prune is None else prune
 
     def side(upward: bool) -> tuple[float, int] | None:
-        entrant = Entrant(tree, steps, most, Pruning(threshold, upward, branches))
-        if not entrant.advance(2**62, pool):
+        """One bound, and how many subproblems were truncated for it."""
+        attempt = Entrant(tree, steps, most, Pruning(threshold, upward, branches))
+        if not attempt.advance(_UNLIMITED_WORK, pool):
             return None
-        return float(entrant.diagram().totals(chances).down[0]), int(entrant.runner.store.counts[TRUNCATED])
+        return float(attempt.diagram().totals(chances).down[0]), int(attempt.runner.store.counts[TRUNCATED])
 
     while True:
         try:
@@ -60,9 +72,11 @@ def enclose(
             return best
         if len(sides) < 2:
             return best
-        lower, upper = max(sides[0][0] * (1 - rounding), best.lower), min(sides[1][0] * (1 + rounding), best.upper)
-        done = prune is not None or upper - lower <= width * upper or not (sides[0][1] or sides[1][1])
+        (below, cut_below), (above, cut_above) = sides
+        lower = max(below * (1 - rounding), best.lower)
+        upper = min(above * (1 + rounding), best.upper)
+        done = prune is not None or upper - lower <= width * upper or not (cut_below or cut_above)
         best = Enclosure(lower, upper, threshold, done)
         if done:
             return best
-        threshold = threshold * max(min(width * lower / (upper - lower) / 3, 0.1), 1e-3)
+        threshold *= threshold_factor(lower, upper, width, least=1e-3, most=0.1)

@@ -56,7 +56,7 @@ def depth_first(tree: Tree, root: int, inputs: dict[int, list[int]]) -> Iterator
 
 
 def _find_modules(tree: Tree) -> None:
-    """Dutuit and Rauzy's test: all visits to what lies under a module fall within the first visit to it."""
+    """Dutuit and Rauzy's test (1996): all visits to what lies under a module fall within the first visit to it."""
     earliest: dict[int, int] = {}
     latest: dict[int, int] = {}
     left: dict[int, int] = {}

@@ -40,9 +40,8 @@ def _evaluate(nodes: Ints, sources: Ints, levels: Levels, entered: Flags, values
         for row in range(levels.rows[own], levels.rows[own + 1] if entered[n] else 0):
             at = n
             while at > 1 and levels.sets[sources[nodes[at, LEVEL]]] == own:
-                at = nodes[
-                    at, HIGH if levels.bits[levels.starts[row] + levels.places[sources[nodes[at, LEVEL]]]] else LOW
-                ]
+                place = levels.places[sources[nodes[at, LEVEL]]]
+                at = nodes[at, HIGH if levels.bits[levels.starts[row] + place] else LOW]
             for t in range(values.shape[1]):
                 values[n, t] += levels.chances[row, t] * values[at, t]
 

@@ -18,7 +18,9 @@ class Plan(NamedTuple):
 
 
 def _variable(tree: Tree, node: int) -> int | None:
-    return node & ~1 if node < tree.first else node if node in tree.modules else None
+    if node < tree.first:
+        return node & ~1
+    return node if node in tree.modules else None
 
 
 def _order(tree: Tree, inputs: dict[int, list[int]]) -> list[int]:
@@ -57,7 +59,8 @@ def plan(tree: Tree, variables: list[int]) -> Plan:
 
     def step(op: int, a: int, b: int, level: int = 0) -> int:
         if op != NODE and min(a, b) <= 1:
-            return min(a, b) if min(a, b) == (op == OR) else max(a, b)
+            deciding = 1 if op == OR else 0  # the constant that decides the result alone
+            return deciding if min(a, b) == deciding else max(a, b)
         steps.append((op, a, b, level))
         return len(steps) - 1
 

@@ -13,7 +13,7 @@ _SMALL = 2**21  # below this, the store grows rather than collects
 
 
 class TooLarge(Exception):
-    pass
+    """The diagram needs more nodes than are allowed."""
 
 
 class Runner:

@@ -1,5 +1,8 @@
 """Decision diagram nodes in flat arrays, and a compiled loop that runs a list of operations on them.
 
+AND and OR are Bryant's apply (1986), with a unique table and a cache of results:
+f op g = ite(x, f_high op g_high, f_low op g_low), where x is the first variable of either.
+
 Node 0 is false and node 1 is true. A node is always made after its children, so one pass in order
 evaluates them all. Nothing recurses, so depth costs nothing. There are no complement edges, since
 evaluating one would mean subtracting from 1.

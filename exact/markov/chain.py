@@ -9,6 +9,8 @@ from sysmodel.compile.kernel import Flags, Floats, Ints, Longs
 
 Checkpoint = Callable[[], None]  # called between steps of long work; raises if the work is to stop
 EPSILON = 2.0**-53  # the unit roundoff of a double
+TINY = 1e-300  # smaller numbers are too near underflow to keep their digits
+SINKS = 2  # an explored chain ends with one state for all failures, and one for all prune states
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,11 @@ class Chain:
     @property
     def size(self) -> int:
         return len(self.down)
+
+    @property
+    def explored(self) -> int:
+        """The number of the model's own states."""
+        return self.size - SINKS
 
     def sources(self) -> Ints:
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.rows))

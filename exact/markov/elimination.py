@@ -1,4 +1,8 @@
-"""Solves (leak(x) + sum of rates) * v(x) - sum of rate * v(target) = b(x), for b >= 0, with no subtraction.
+"""GTH elimination: solves a chain's linear equations with no subtraction.
+
+    (leak(x) + sum of rates) * v(x) - sum of rate * v(target) = b(x),   for b >= 0
+
+where leak(x) is the rate at which x leaves the set of states.
 
 Each pivot is a sum of the rates that remain (Grassmann, Taksar and Heyman, 1985), so every component
 of v keeps its relative accuracy however stiff the chain. Only strongly connected components fill in;
@@ -13,7 +17,7 @@ from scipy.sparse import csgraph, csr_array
 from exact.markov.chain import Chain
 from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel
 
-_MOST_ENTRIES = 1.5e8
+_MOST_ENTRIES = 1.5e8  # of the factors, which is 1.2 GB
 
 
 class _Layout(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.markov.chain import Chain
+from exact.markov.chain import SINKS, Chain
 from exact.markov.vanishing import without_vanishing
 from sysmodel import limits
 from sysmodel.compile import machine as model
@@ -21,6 +21,9 @@ _UNEXPANDED, _UP, _DOWN, _PRUNED = range(4)
 # In a chain that ends at failure, all failures are one state, and so are all prune states.
 _FAILED, _CUT = -1, -2
 _CURSOR, _EDGES = range(2)
+_FIRST_ROOM = 1024  # states and edges
+_BYTES_PER_STATE = 32  # beside its key
+_BYTES_PER_EDGE = 24  # a target and a rate, in the work arrays and again in the chain
 
 
 class _Work(NamedTuple):
@@ -37,10 +40,14 @@ class _Work(NamedTuple):
 
 
 @inline
-def _expand(machine: Machine, work: _Work, x: int, absorbing: bool, patience: float) -> None:
+def _expand(machine: Machine, work: _Work, x: int, absorbing: bool, mission_rate: float) -> None:
+    """List the edges of state x. When truncating, the mission's end competes with them at `mission_rate`, 1 / T."""
     states.unpack(work.table.packing, work.table.keys[x], work.state)
     cause = model.classify(machine, work.state)
-    work.status[x] = _UP if cause == ALIVE else _PRUNED if cause >= 0 and machine.pruned[cause] else _DOWN
+    if cause == ALIVE:
+        work.status[x] = _UP
+    else:
+        work.status[x] = _PRUNED if cause >= 0 and machine.pruned[cause] else _DOWN
     work.first[x] = edge = work.place[_EDGES]
     if (
         work.status[x] == _PRUNED
@@ -50,7 +57,7 @@ def _expand(machine: Machine, work: _Work, x: int, absorbing: bool, patience: fl
         return
     if model.dead_end(machine):
         work.status[x] = _DOWN
-    total = patience
+    total = mission_rate
     for rule in range(machine.rules):
         rate = machine.rates[rule]
         if rate == 0 or model.fire(machine, work.state, rule, work.successor) == FAULTY:
@@ -62,13 +69,13 @@ def _expand(machine: Machine, work: _Work, x: int, absorbing: bool, patience: fl
             work.targets[edge], work.rates[edge] = y, rate
             edge, total = edge + 1, total + rate
     work.degree[x], work.place[_EDGES] = edge - work.first[x], edge
-    for e in range(work.first[x], edge if patience > 0 else 0):
+    for e in range(work.first[x], edge if mission_rate > 0 else 0):
         if work.targets[e] >= 0:
             work.score[work.targets[e]] = max(work.score[work.targets[e]], work.score[x] * work.rates[e] / total)
 
 
 @kernel
-def _explore(machine: Machine, work: _Work, absorbing: bool, patience: float, least: float, most: int) -> bool:
+def _explore(machine: Machine, work: _Work, absorbing: bool, mission_rate: float, least: float, most: int) -> bool:
     """Expand every state that scores at least `least`. False if there is no room, or there are `most` states."""
     while work.place[_CURSOR] < work.table.size[0] and not model.halted(machine):
         x = work.place[_CURSOR]
@@ -76,14 +83,14 @@ def _explore(machine: Machine, work: _Work, absorbing: bool, patience: float, le
             room = min(states.room(work.table), len(work.targets) - work.place[_EDGES])
             if room < machine.rules or work.table.size[0] > most:
                 return False
-            _expand(machine, work, x, absorbing, patience)
+            _expand(machine, work, x, absorbing, mission_rate)
         work.place[_CURSOR] += 1
     return True
 
 
 @kernel
 def _compress(work: _Work, rows: Longs, targets: Ints, rates: Floats) -> None:
-    """Put the rows in order. The two lumps become the last two states."""
+    """Put the rows in order. The sinks for failure and pruning become the last two states."""
     size = work.table.size[0]
     for x in range(size):
         for i in range(work.degree[x]):
@@ -105,17 +112,15 @@ def _with_room(work: _Work, rules: int) -> _Work:
 
 
 def _bytes(work: _Work) -> int:
-    return int(work.table.size[0] * (work.table.keys[0].nbytes + 32) + 24 * work.place[_EDGES])
+    return int(
+        work.table.size[0] * (work.table.keys[0].nbytes + _BYTES_PER_STATE) + _BYTES_PER_EDGE * work.place[_EDGES]
+    )
 
 
 def _growth(rule_model: RuleModel, work: _Work) -> str:
     """Names the variable with no stated limit that has grown most by the last state found."""
-    values = zip(
-        rule_model.elements(),
-        states.state_at(work.table, int(work.table.size[0]) - 1),
-        rule_model.starts[0].state,
-        strict=True,
-    )
+    last = states.state_at(work.table, int(work.table.size[0]) - 1)
+    values = zip(rule_model.elements(), last, rule_model.starts[0].state, strict=True)
     grown = [
         (value - start, value, v.element_name(i)) for (v, i), value, start in values if v.high == limits.STATE_VALUE
     ]
@@ -149,14 +154,15 @@ def build_chain(
     work = _Work(
         table, marks, marks.astype(np.int64), marks.copy(), scores, *edges, np.zeros(2, np.int64), vector, vector.copy()
     )
-    work = _with_room(work, 1024)
-    patience, least = (0.0, 0.0) if truncate_for is None else (1 / truncate_for, 0.5)
+    work = _with_room(work, _FIRST_ROOM)
+    mission_rate, least = (0.0, 0.0) if truncate_for is None else (1 / truncate_for, 0.5)
     while True:
-        finished = _explore(machine, work, absorbing, patience, least, most)
+        finished = _explore(machine, work, absorbing, mission_rate, least, most)
         try:
             program.check(machine, past_stops=not absorbing)
         except ModelError as error:
-            error.hint += "" if absorbing else " For availability, rules go on firing in death states."
+            if not absorbing:
+                error.hint += " For availability, rules go on firing in death states."
             raise
         size = int(work.table.size[0])
         if size > most or _bytes(work) > limits.CHAIN_BYTES:
@@ -190,4 +196,4 @@ def _finish(work: _Work, starts: Floats) -> Chain:
     status = np.concatenate([work.status[:size], [_DOWN, _PRUNED]])
     unknown = (status == _PRUNED) | (status == _UNEXPANDED)
     unknown[-1] = bool((targets == size + 1).any())
-    return Chain(rows, targets, rates, status == _DOWN, unknown, longer(starts, size + 2))
+    return Chain(rows, targets, rates, status == _DOWN, unknown, longer(starts, size + SINKS))

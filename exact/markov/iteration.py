@@ -9,14 +9,14 @@ from typing import TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from exact.markov.chain import EPSILON
+from exact.markov.chain import EPSILON, TINY
 from sysmodel.compile.kernel import Floats, Ints, Longs, kernel
 
 _T = TypeVar("_T")
-Paced = Generator[None, None, _T]
+Resumable = Generator[None, None, _T]
 
-BATCH = 8
-_WANTED = 1e-10
+BATCH = 8  # sweeps between pauses
+_WANTED = 1e-10  # the relative width of the enclosure
 
 
 @kernel
@@ -43,10 +43,11 @@ class _Sweeper:
         self.error += float(count * (self._degree + 4) * EPSILON)
 
 
-def until_leaked(matrix: csr_array, leak: Floats, b: Floats) -> Paced[tuple[Floats, float]]:
-    """What is earned at rates b before the chain leaks, and its relative error. It needs a leak that is soon met.
+def until_absorbed(matrix: csr_array, leak: Floats, b: Floats) -> Resumable[tuple[Floats, float]]:
+    """The reward, at rates b, until absorption, at rates `leak`; and its relative error. Absorption must not be rare.
 
-    Iterates from below, beside the chance s of not yet having leaked: v* <= v + s * max(v / (1 - s)).
+    Sound value iteration (Quatmann and Katoen, 2018): v rises from below, beside the chance s of not yet being
+    absorbed, and the answer is at most v + s * max(v / (1 - s)).
     """
     sweeper, right = _Sweeper(matrix, leak), np.column_stack([b, np.zeros(len(b))])
     v = np.zeros_like(right)
@@ -56,12 +57,12 @@ def until_leaked(matrix: csr_array, leak: Floats, b: Floats) -> Paced[tuple[Floa
         values, staying = v[:, :-1], v[:, -1:]
         if staying.max() < 0.5:
             slack = staying * (values / (1 - staying)).max(axis=0)
-            if (slack <= _WANTED * values + 1e-300).all():
+            if (slack <= _WANTED * values + TINY).all():
                 return values, sweeper.error
         yield
 
 
-def long_run_ratio(matrix: csr_array, labels: Ints, above: Floats, below: Floats) -> Paced[tuple[Floats, float]]:
+def long_run_ratio(matrix: csr_array, labels: Ints, above: Floats, below: Floats) -> Resumable[tuple[Floats, float]]:
     """For each state, the mean of `above` over that of `below` in its closed class; and the relative error.
 
     A pair of sweeps applies a stochastic matrix S = I + Q / M, and with a right side r it also adds r / M. Since
@@ -77,10 +78,10 @@ def long_run_ratio(matrix: csr_array, labels: Ints, above: Floats, below: Floats
         before = v.copy()
         sweeper.sweep(nothing, v, 2)
         v = (v + before) / 2  # S may be periodic
-        if (v[:, 1] > 1e-300).all():
+        if (v[:, 1] > TINY).all():
             with np.errstate(over="ignore", invalid="ignore"):
                 ratios = (v[:, 0] / v[:, 1])[order]
                 least, most = np.minimum.reduceat(ratios, firsts), np.maximum.reduceat(ratios, firsts)
-                if (most - least <= _WANTED * least + 1e-300).all():
+                if (most - least <= _WANTED * least + TINY).all():
                     return least[own][np.argsort(order)], 2 * sweeper.error
         yield

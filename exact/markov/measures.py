@@ -71,15 +71,14 @@ def solve(
     absorbing = measure in (UNRELIABILITY, MTTF)
     chain, _ = build_chain(program, absorbing=absorbing, most=max_states, truncate_for=max(times) if truncate else None)
     checkpoint()
-    size = chain.size - 2
+    size = chain.explored
     if measure not in TIMED:
         from exact.markov import long_run  # loads SciPy
 
         if chain.unknown.any():
             raise ModelError(f"with prune states, {measure} is not defined", Location(program.model.name))
-        value, error, method = (long_run.mean_time_to_failure if absorbing else long_run.steady_unavailability)(
-            chain, checkpoint
-        )
+        solver = long_run.mean_time_to_failure if absorbing else long_run.steady_unavailability
+        value, error, method = solver(chain, checkpoint)
         return [Value(value, value - error, value + error, method, size)]
     found = transient(chain, chain.down, times, checkpoint)
     values = [

@@ -25,7 +25,7 @@ def prepared(model: RuleModel, measure: str) -> RuleModel:
     return replace(found, causes=(Cause("counted", pruned=True), *CAUSES[1:]))
 
 
-def _apart(chain: Chain) -> tuple[Chain, Floats]:
+def _without_observation(chain: Chain) -> tuple[Chain, Floats]:
     """The chain without the observation, and each state's rate of reward."""
     seen, sources = chain.targets == chain.size - 1, chain.sources()
     rows = np.append(0, np.cumsum(np.bincount(sources[~seen], minlength=chain.size)))
@@ -39,15 +39,17 @@ def solve(
     program: Program, measure: str, times: Sequence[float], checkpoint: Checkpoint, max_states: int
 ) -> list[Value]:
     whole, _ = build_chain(program, absorbing=True, most=max_states)
-    chain, rates = _apart(whole)
+    chain, rates = _without_observation(whole)
     if measure in measures.TIMED:
-        instant, scale = measure == measures.REWARD, rates.max() or 1.0
-        found = transient(chain if instant else whole, rates / scale if instant else whole.unknown, times, checkpoint)
-        errors = found.errors + _UNDERFLOW * (rates.any() and not instant)
-        pairs, method = (
-            (np.column_stack([found.values, errors]) * (scale if instant else 1 / OBSERVATION_RATE)).tolist(),
-            found.method,
-        )
+        if measure == measures.REWARD:
+            scale = rates.max() or 1.0
+            values, errors, method = transient(chain, rates / scale, times, checkpoint)
+        else:
+            scale = 1 / OBSERVATION_RATE
+            values, errors, method = transient(whole, whole.unknown, times, checkpoint)
+            if rates.any():
+                errors = errors + _UNDERFLOW
+        pairs = (np.column_stack([values, errors]) * scale).tolist()
     else:
         from exact.markov import long_run  # loads SciPy
 
@@ -55,5 +57,7 @@ def solve(
         value, error, method = solver(chain, checkpoint, rates)
         if value == np.inf:
             raise ModelError(measures.ENDLESS_REWARD, Location(program.model.name))
-        pairs = [(value + float(whole.start[-1]) / OBSERVATION_RATE * (measure == measures.TO_FAILURE), error)]
-    return [Value(value, max(value - error, 0.0), value + error, method, chain.size - 2) for value, error in pairs]
+        if measure == measures.TO_FAILURE:  # add the costs of immediate rules that fire at time 0
+            value += float(whole.start[-1]) / OBSERVATION_RATE
+        pairs = [(value, error)]
+    return [Value(value, max(value - error, 0.0), value + error, method, chain.explored) for value, error in pairs]

@@ -1,11 +1,12 @@
-"""The chance of being in a set of states at given times, to full relative precision.
+"""The chance of being in a set of states at given times, start * exp(Q T) * goal, to full relative precision.
 
-Three methods share the work, chosen by cost. None subtracts probabilities, except in the last step
-of the third.
+Three methods share the work, chosen by cost. None subtracts probabilities, except in the last step of the third.
 
-- Uniformization: a Poisson mixture of powers of I + Q/L. Its cost grows with L * T.
-- Squaring: a dense exp(Q h) for a tiny h, squared up to T. Its cost grows with the cube of the states.
-- Extrapolation: (I - Q T/m)^-m for growing m, extrapolated in 1/m. It suits large, stiff chains with small loops.
+- Uniformization (Jensen, 1953): exp(Q T) = sum over k of Poisson(k; L T) (I + Q/L)^k, where L is at least the largest
+  exit rate. Its cost grows with L * T.
+- Scaling and squaring: a dense exp(Q h) for a tiny h, squared up to T. Its cost grows with the cube of the states.
+- Richardson extrapolation, in 1/m, of the implicit Euler steps (I - Q T/m)^-m. It suits large, stiff chains with small
+  loops.
 """
 
 import math
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from exact.markov.chain import EPSILON, Chain, Checkpoint
+from exact.markov.chain import EPSILON, TINY, Chain, Checkpoint
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, kernel
 from sysmodel.errors import LimitError
 
@@ -23,13 +24,19 @@ if TYPE_CHECKING:
 
 Goal = Flags | Floats  # a set of states, or a weight within 0..1 for each
 
-_WANTED = 1e-8
+RATE_MARGIN = 1.02  # L over the largest exit rate, which keeps every diagonal's relative error small
+FLUSHED = 1e-307  # smaller chances count as 0, since subnormal arithmetic is slow
+_WANTED = 1e-8  # the most relative rounding error that uniformization may gather
+_TAIL = 1e-11  # the Poisson series is cut where its tail is this share of the answer
 _CHEAP = 1e9  # costs are in nanoseconds, roughly
 _MOST_COST = 6e11
-_MOST_DENSE = 4000
-_BASE_TERMS = 14
+_MULTIPLY_ADD = 0.04  # the cost of one, in a dense product
+_VISITS_PER_CALL = 2e7  # edges and states that a kernel visits between checkpoints, for each pair of steps
+_MOST_DENSE = 4000  # states
+_BASE_TERMS = 14  # of the Taylor series of exp(Q h)
+_STAGES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # the values of m, as multiples of a base
 _LARGEST_BASE = 256
-_STAGES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_SETTLED = 1e-9  # extrapolation ends after two relative changes below this
 
 
 class Solution(NamedTuple):
@@ -44,9 +51,10 @@ def transient(chain: Chain, goal: Goal, times: Sequence[float], checkpoint: Chec
         return Solution(np.full(len(times), chain.start @ goal), np.zeros(len(times)), "uniformization")
     totals = chain.exit_rates()
     ticks, degree = float(totals.max()) * float(moments.max()), int(np.diff(chain.rows).max())
-    steps = ticks + 10 * math.sqrt(ticks) + 30
+    steps = ticks + 10 * math.sqrt(ticks) + 30  # ten standard deviations past the Poisson mean
     uniform = steps * (len(chain.rates) + 2 * chain.size) if steps * (degree + 6) * EPSILON < _WANTED else math.inf
-    dense = 0.04 * chain.size**3 * (math.log2(ticks + chain.size) + 8) if chain.size <= _MOST_DENSE else math.inf
+    products = math.log2(ticks + chain.size) + 8
+    dense = _MULTIPLY_ADD * chain.size**3 * products if chain.size <= _MOST_DENSE else math.inf
     if min(uniform, dense) > max(_CHEAP, 8 * sum(_STAGES) * len(chain.rates)):  # the least that extrapolation costs
         found = _extrapolated(chain, goal, moments, min(uniform, dense, _MOST_COST), checkpoint)
         if found is not None:
@@ -74,7 +82,7 @@ def _powers(
             for edge in range(np.uint64(rows[x]), np.uint64(rows[x + np.uint64(1)])):
                 total += rates[edge] * now[np.uint32(targets[edge])]
             total = total * tick + stay[x] * now[x]
-            then[x] = total if total > 1e-307 else 0.0
+            then[x] = total if total > FLUSHED else 0.0
 
 
 def poisson(mean: float) -> tuple[int, Floats]:
@@ -87,16 +95,16 @@ def poisson(mean: float) -> tuple[int, Floats]:
 
 
 def _uniformized(chain: Chain, totals: Floats, goal: Goal, times: Floats, checkpoint: Checkpoint) -> Solution:
-    rate = float(totals.max()) * 1.02  # the margin keeps every diagonal's relative error small
+    rate = float(totals.max()) * RATE_MARGIN
     stay, start = (rate - totals) / rate, chain.start[: np.flatnonzero(chain.start)[-1] + 1]
     v = np.array([goal, goal], np.float64)
-    longest = max(2 * int(2e7 / (len(chain.rates) + chain.size)), 2)
+    longest = max(2 * int(_VISITS_PER_CALL / (len(chain.rates) + chain.size)), 2)
     parts: list[Floats] = []
     seen, values, errors = np.zeros(0), np.zeros(len(times)), np.zeros(len(times))
     for i, time in enumerate(times):
         first, chances = poisson(rate * time)
         tails = np.append(np.cumsum(chances[::-1])[::-1], 0.0)
-        needed = first + int(np.searchsorted(-tails, -1e-12))
+        needed = first + int(np.searchsorted(-tails, -1e-12))  # a first guess, for an answer near 1
         while True:
             done = len(seen)
             while done < needed:
@@ -107,9 +115,9 @@ def _uniformized(chain: Chain, totals: Floats, goal: Goal, times: Floats, checkp
             seen, parts = np.concatenate([seen, *parts]), []
             used = min(len(seen) - first, len(chances))
             values[i] = np.sum(chances[:used] * seen[first : first + used])
-            if tails[used] <= 1e-11 * values[i] or used == len(chances):
+            if tails[used] <= _TAIL * values[i] or used == len(chances):
                 break
-            enough = int(np.searchsorted(-tails, -1e-11 * values[i])) if values[i] else 2 * used
+            enough = int(np.searchsorted(-tails, -_TAIL * values[i])) if values[i] else 2 * used
             needed = first + min(max(enough, used + 1), len(chances))
         errors[i] = tails[used] + values[i] * (first + used + 50) * (np.diff(chain.rows).max() + 6) * EPSILON
     return Solution(values, errors, "uniformization")
@@ -135,7 +143,7 @@ def _squared(chain: Chain, totals: Floats, goal: Goal, times: Floats, checkpoint
     power, squarings = advanced(np.eye(n), step), 0
     while step <= times.max():
         checkpoint()
-        power[power < 1e-300] = 0.0
+        power[power < TINY] = 0.0
         power /= power.sum(axis=1, keepdims=True)
         odd = np.fmod(times, 2 * step) >= step
         vectors[odd] = vectors[odd] @ power
@@ -177,8 +185,9 @@ def _richardson(
         row = [float(np.sum(chain.start * v))]
         for k, earlier in enumerate(previous):  # Neville's scheme, at 1/m = 0
             row.append(row[-1] + (row[-1] - earlier) / (_STAGES[level] / _STAGES[level - k - 1] - 1))
-        changes += [abs(row[-1] - previous[-1])] if previous else []
+        if previous:
+            changes.append(abs(row[-1] - previous[-1]))
         previous = row
-        if max(changes[-2:]) <= 1e-9 * row[-1]:
+        if max(changes[-2:]) <= _SETTLED * row[-1]:
             return row[-1], 2 * max(changes[-2:]) + 1e-10 * row[-1]
     return None

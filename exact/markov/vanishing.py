@@ -1,12 +1,16 @@
-"""Removes the states that immediate rules leave at once, with sums of positive terms only."""
+"""Eliminates vanishing states, which immediate rules leave at once, with sums of positive terms only.
+
+With T for the tangible states and V for the vanishing, the new rates are Q_TT + Q_TV (I + P_VV + P_VV^2 + ...) P_VT.
+"""
 
 import numpy as np
 
-from exact.markov.chain import Chain
+from exact.markov.chain import TINY, Chain
 from sysmodel.errors import ModelError
 from sysmodel.rules.model import VANISHING
 
 _DOUBLINGS = 64
+_MOST_TRAPPED = 1e-6  # a larger chance of never reaching a tangible state is an endless loop, and not rounding
 
 
 def without_vanishing(chain: Chain) -> tuple[Chain, np.ndarray]:
@@ -26,10 +30,10 @@ def without_vanishing(chain: Chain) -> tuple[Chain, np.ndarray]:
         if not onward.nnz:
             break
         ends, onward = ends + onward @ ends, onward @ onward
-        onward.data[onward.data < 1e-300] = 0.0
+        onward.data[onward.data < TINY] = 0.0
         onward.eliminate_zeros()
     reached = ends.sum(axis=1)
-    if onward.nnz or not (abs(reached - 1) < 1e-6).all():
+    if onward.nnz or not (abs(reached - 1) < _MOST_TRAPPED).all():
         raise ModelError("immediate transitions loop for ever, so that time never passes")
     ends.data /= np.repeat(reached, np.diff(ends.indptr))
     rates = staying[:, kept] + staying[:, vanishing] @ ends

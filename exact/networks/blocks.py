@@ -53,11 +53,16 @@ def _sweep(net: Net, arcs: Sequence[Arc], needed: set[int], effort: float) -> Sw
     rank = {nodes[i]: place for place, i in enumerate(node_order(len(nodes), pairs, effort))}
     left, arriving = Counter(end for arc in arcs for end in arc[:2]), {node: list[tuple[int, int]]() for node in rank}
     for a, b, variable, _ in arcs:
-        arriving[a if rank[a] > rank[b] else b].append((b if rank[a] > rank[b] else a, variable))
+        first, last = (b, a) if rank[a] > rank[b] else (a, b)
+        arriving[last].append((first, variable))
     slots, free, width, missing, steps = dict[int, int](), list[int](), 0, len(needed), list[tuple[int, ...]]()
     for node, earlier in arriving.items():
-        slots[node], width = (free.pop(), width) if free else (width, width + 1)
-        missing -= node in needed
+        if not free:
+            free.append(width)
+            width += 1
+        slots[node] = free.pop()
+        if node in needed:
+            missing -= 1
         steps.append((PERFECT if node in needed else net.nodes[node], slots[node], NONE, node in needed, 0, 0, 0))
         for other, variable in sorted(earlier, key=lambda pair: left[pair[0]]):
             left[node], left[other] = left[node] - 1, left[other] - 1

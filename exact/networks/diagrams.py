@@ -9,7 +9,7 @@ import numpy as np
 from exact.diagrams.diagram import Diagram
 from exact.diagrams.store import BOTTOM
 from exact.networks.blocks import VARIABLE, plan
-from exact.networks.frontier import FAILS, Limit, Swept, sweep
+from exact.networks.frontier import FAILS, Limit, SweepResult, sweep
 from sysmodel import limits
 from sysmodel.compile.kernel import Ints, Longs
 from sysmodel.errors import LimitError
@@ -24,7 +24,7 @@ def _too_wide(width: int) -> LimitError:
     )
 
 
-def _rows(swept: Swept, level: int, first: int, onward: int) -> Ints:
+def _rows(swept: SweepResult, level: int, first: int, onward: int) -> Ints:
     """A block's nodes, last step first, numbered from `first`. Where it works, the diagram goes on at `onward`."""
     rows, children = np.empty((len(swept.children), 3), np.int32), swept.children[::-1]
     rows[:, 0] = np.repeat(np.arange(level + len(swept.sizes) - 1, level - 1, -1), swept.sizes[::-1])
@@ -77,7 +77,7 @@ def build(net: Net, most: int, checkpoint: Callable[[], None], modular: bool = T
         root = size - 1
     chain = [(level - 1 - i, size + i - 1 if i else root, 1) for i in range(len(alone))]
     whole = np.concatenate([*nodes, np.array(chain, np.int32).reshape(-1, 3)])
-    whole, root = (
-        (whole, len(whole) - 1 if variables else 0) if modular else _merged(whole, len(whole) - 1 if variables else 0)
-    )
+    root = len(whole) - 1 if variables else 0
+    if not modular:
+        whole, root = _merged(whole, root)
     return Diagram(whole, sources, root)

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from exact.diagrams.enclosing import ROUNDING, Enclosure
+from exact.diagrams.enclosing import Enclosure, rounding_error, threshold_factor
 from exact.networks.blocks import VARIABLE, plan
-from exact.networks.frontier import WIDEST, Limit, sweep
+from exact.networks.frontier import ANY_DEPTH, WIDEST, Limit, sweep
 from sysmodel.compile.workers import Stopped
 from sysmodel.errors import LimitError
 from sysmodel.systems.laws import Chances
@@ -20,11 +20,13 @@ from sysmodel.systems.networks.network import Net
 from sysmodel.systems.networks.reduction import reduced
 
 _EFFORT = 0.02  # of the search for an order, which matters less here
+_FIRST_THRESHOLD = 1e-3
+_SUM_ROUNDING = 1e-9  # an allowance for adding up the masses of many states
 
 
-def either(chances: Iterable[float]) -> float:
+def chance_of_any(chances: Iterable[float]) -> float:
     """The chance of at least one of some independent events."""
-    return -math.expm1(sum(math.log1p(-x) if x < 1 else -math.inf for x in chances)) + 0.0
+    return -math.expm1(sum(math.log1p(-x) if x < 1 else -math.inf for x in chances)) + 0.0  # never -0.0
 
 
 def enclose(
@@ -45,21 +47,23 @@ def enclose(
         )
     down, up = simple.extended(chances)
     table = np.column_stack([np.append(up[:, 0], 1.0), np.append(down[:, 0], 0.0)])  # the last row is for PERFECT
-    rounding = ROUNDING * (len(table) + 16) + 1e-9
-    best, threshold, certain = Enclosure(), prune or 0.0 if fixed else 1e-3, table[alone, 1].tolist()
+    rounding = rounding_error(len(table)) + _SUM_ROUNDING
+    threshold = (prune or 0.0) if fixed else _FIRST_THRESHOLD
+    in_series = table[alone, 1].tolist()
+    best = Enclosure()
     with contextlib.suppress(Stopped):
         while True:
             ends = []
             for own in sweeps:
-                limit = Limit(table[own.steps[:, VARIABLE]], threshold, 2**30 if depth is None else depth)
+                limit = Limit(table[own.steps[:, VARIABLE]], threshold, ANY_DEPTH if depth is None else depth)
                 if (swept := sweep(own, limit, most, checkpoint)) is None:
                     return best
                 ends.append(swept.ends.tolist())
-            lower = either([*certain, *(failed for failed, _ in ends)]) * (1 - rounding)
-            upper = min(either([*certain, *map(sum, ends)]) * (1 + rounding), 1.0)
+            lower = chance_of_any([*in_series, *(failed for failed, _ in ends)]) * (1 - rounding)
+            upper = min(chance_of_any([*in_series, *map(sum, ends)]) * (1 + rounding), 1.0)
             done = fixed or upper - lower <= width * upper or not any(dropped for _, dropped in ends)
             best = Enclosure(lower, upper, threshold, done)
             if done:
                 break
-            threshold *= max(min(width * lower / (upper - lower) / 3, 0.3), 0.01)
+            threshold *= threshold_factor(lower, upper, width, least=0.01, most=0.3)
     return best

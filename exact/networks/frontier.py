@@ -1,9 +1,13 @@
-"""Sweeps a block a step at a time, merging the histories that leave the frontier joined up in the same way.
+"""The frontier method for K-terminal reliability (see Hardy, Lucet and Limnios, 2007).
+
+It decides a block's nodes and links one at a time. The frontier is the nodes that have both decided and undecided
+links. Histories that partition it into the same connected pieces have the same future, so they are merged.
 
 A state has a byte for each slot of the frontier: 0 if it is empty or down, and else twice the number of its
 piece, plus one if that piece holds a terminal.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,10 +20,12 @@ from sysmodel.compile.states import scramble
 from sysmodel.systems.networks.network import PERFECT
 
 WORKS, FAILS, OPEN = -1, -2, 0
-WIDEST = 120
+WIDEST = 120  # slots, so that a piece's number fits in a byte
+ANY_DEPTH = 2**30
 FAILED, DROPPED = range(2)
 _STEP, _COUNT, _TOTAL = range(3)
-_FRESH = 254
+_FRESH = 254  # the piece of a node that has just arrived, until it is renumbered
+_STEPS_AHEAD = 16  # a sweep gives up once this many more steps of its present size would pass the limit
 _SLICE = 1_000_000  # states between looks at the clock
 
 
@@ -28,7 +34,7 @@ class Limit(NamedTuple):
 
     chances: Floats  # (steps, 2): of being up and down. If it is empty, nothing is dropped and the diagram is kept
     threshold: float = 0.0
-    depth: int = 2**30
+    depth: int = ANY_DEPTH
 
 
 class _Work(NamedTuple):
@@ -117,7 +123,7 @@ def _take(work: _Work, width: int, step: Ints, limit: Limit) -> None:
             child = _outcome(work.states[then, made], width, step, down == 0)
             if child == OPEN:
                 _rename(work.states[then, made], width, work.names)
-                work.masses[then, made], work.depths[then, made] = 0.0, 2**30
+                work.masses[then, made], work.depths[then, made] = 0.0, ANY_DEPTH
                 child = _find(work.words[then], work.slots, mask, made)
                 made += child == made
             if not weighed:
@@ -142,7 +148,7 @@ def _advance(work: _Work, steps: Ints, width: int, limit: Limit, until: int) -> 
         _take(work, width, steps[work.place[_STEP]], limit)
 
 
-def _roomy(work: _Work, kept: bool) -> _Work:
+def _with_room(work: _Work, kept: bool) -> _Work:
     count, capacity = int(work.place[_COUNT]), work.masses.shape[1]
     if 2 * count >= capacity:
         size = 1 << max((4 * count).bit_length(), 9)
@@ -156,15 +162,17 @@ def _roomy(work: _Work, kept: bool) -> _Work:
     return work
 
 
-class Swept(NamedTuple):
+class SweepResult(NamedTuple):
     children: Ints  # for each state, in the order of the steps: where it goes if its variable is up, and down
     sizes: Longs
     ends: Floats
 
 
-def sweep(planned: Sweep, limit: Limit, most: int, checkpoint: Callable[[], None]) -> Swept | None:
+def sweep(planned: Sweep, limit: Limit, most: int, checkpoint: Callable[[], None]) -> SweepResult | None:
     """None if it would take more than `most` states."""
-    states, kept = np.zeros((2, 1, -(-planned.width // 8) * 8), np.uint8), not len(limit.chances)
+    words = math.ceil(planned.width / 8)
+    states = np.zeros((2, 1, 8 * words), np.uint8)
+    kept = not len(limit.chances)
     work = _Work(
         states,
         states.view(np.uint64),
@@ -179,8 +187,9 @@ def sweep(planned: Sweep, limit: Limit, most: int, checkpoint: Callable[[], None
     )
     while (left := len(planned.steps) - int(work.place[_STEP])) > 0:
         checkpoint()
-        if work.place[_TOTAL] * kept + work.place[_COUNT] * min(left, 16) > most:
+        stored = work.place[_TOTAL] if kept else 0
+        if stored + work.place[_COUNT] * min(left, _STEPS_AHEAD) > most:
             return None
-        work = _roomy(work, kept)
+        work = _with_room(work, kept)
         _advance(work, planned.steps, planned.width, limit, work.place[_TOTAL] + _SLICE)
-    return Swept(work.children[: work.place[_TOTAL]], work.sizes, work.ends)
+    return SweepResult(work.children[: work.place[_TOTAL]], work.sizes, work.ends)

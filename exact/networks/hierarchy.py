@@ -8,11 +8,11 @@ correlated (KHRM, by Harris's inequality). So there, and only there, each is an 
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from exact.networks.enclosing import either, enclose
+from exact.networks.enclosing import chance_of_any, enclose
 from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import PERFECT, Arc, Net
 
-_WIDTH = 1e-3
+_WIDTH = 1e-3  # the relative width of the bounds on each cluster
 
 
 def _clusters(net: Net, size: int) -> Iterator[list[int]]:
@@ -45,7 +45,9 @@ def approximate(
     net: Net, chances: Chances, size: int, inside: bool, most: int, checkpoint: Callable[[], None]
 ) -> float:
     """IHRM if `inside`, and else KHRM. A cluster's part is to join its terminals to its gate."""
-    terminals, arcs, nodes = set(net.terminals), list(net.arcs), list(net.nodes)
+    terminals = set(net.terminals)
+    arcs = list(net.arcs)
+    nodes = list(net.nodes)
     factors = [float(chances.down[nodes[node], 0]) for node in terminals if nodes[node] != PERFECT]
     nodes = [PERFECT if node in terminals else variable for node, variable in enumerate(nodes)]
     for cluster in _clusters(net, size):
@@ -58,13 +60,11 @@ def approximate(
             needed.add(max(cluster, key=lambda node: (outward[node], node in terminals)))
         if len(needed) > 1:
             own = [arc for arc in arcs if not inside or (arc.a in members and arc.b in members)]
-            factors.append(
-                enclose(
-                    Net(nodes, own, sorted(needed), net.variables), chances, None, None, _WIDTH, most, checkpoint
-                ).upper
-            )
+            part = Net(nodes, own, sorted(needed), net.variables)
+            factors.append(enclose(part, chances, None, None, _WIDTH, most, checkpoint).upper)
             checkpoint()
-        terminals, nodes[name] = terminals - members | ({name} if needed else set()), PERFECT
+        terminals = terminals - members | ({name} if needed else set())
+        nodes[name] = PERFECT
         moved = (Arc(name if a in members else a, name if b in members else b, variable) for a, b, variable, _ in arcs)
         arcs = [arc for arc in moved if arc.a != arc.b]
-    return either(factors)
+    return chance_of_any(factors)

@@ -9,14 +9,18 @@ import numpy as np
 from sysmodel.compile.kernel import Floats, Ints, inline, kernel
 
 _GROWTH = 3.0  # how many more states each further node of the frontier brings
-_FIRST_TRIES, _MOST_WORK, _SHARE = 6, 3e8, 1.0
+_WIDEST = 300  # a wider frontier costs the same, which keeps the cost finite
+_FIRST_TRIES = 6  # without noise, from the nodes of least degree
+_WORK_PER_END = 40  # the cost of a try, for each end of a link, in states of a sweep
+_MOST_WORK = 3e8
+_UNSEEN, _CANDIDATE, _PLACED = range(3)
 
 
 class _Sweep(NamedTuple):
     starts: Ints
     neighbours: Ints
     left: Ints  # each node's neighbours that are not yet placed
-    placed: Ints  # 0 unseen, 1 next to a placed node, 2 placed
+    placed: Ints  # _UNSEEN, _CANDIDATE (next to a placed node) or _PLACED
     candidates: Ints
     order: Ints
 
@@ -26,17 +30,17 @@ def _gain(sweep: _Sweep, node: int) -> float:
     """What placing a node frees of the frontier, counting a little for each node that it brings nearer to leaving."""
     gain = -1.0 if sweep.left[node] > 0 else 0.0
     for other in sweep.neighbours[sweep.starts[node] : sweep.starts[node + 1]]:
-        if sweep.placed[other] == 2:
+        if sweep.placed[other] == _PLACED:
             gain += 1.0 if sweep.left[other] == 1 else 0.3 / sweep.left[other]
         else:
-            gain += 0.05 if sweep.placed[other] == 1 else -0.1
+            gain += 0.05 if sweep.placed[other] == _CANDIDATE else -0.1
     return gain
 
 
 @inline
 def _greedy(sweep: _Sweep, first: int, noise: Floats, limit: float) -> float:
     for node in range(len(sweep.left)):
-        sweep.left[node], sweep.placed[node] = sweep.starts[node + 1] - sweep.starts[node], 0
+        sweep.left[node], sweep.placed[node] = sweep.starts[node + 1] - sweep.starts[node], _UNSEEN
     sweep.candidates[0], waiting, width, cost = first, 1, 0, 0.0
     for step in range(len(sweep.left)):
         best, most = 0, -math.inf
@@ -46,14 +50,14 @@ def _greedy(sweep: _Sweep, first: int, noise: Floats, limit: float) -> float:
         node, waiting, width = sweep.candidates[best], waiting - 1, width + 1
         for i in range(best, waiting):  # ties go to the oldest
             sweep.candidates[i] = sweep.candidates[i + 1]
-        sweep.order[step], sweep.placed[node], cost = node, 2, cost + _GROWTH ** min(width, 300)
+        sweep.order[step], sweep.placed[node], cost = node, _PLACED, cost + _GROWTH ** min(width, _WIDEST)
         if cost >= limit:
             return math.inf
         for other in sweep.neighbours[sweep.starts[node] : sweep.starts[node + 1]]:
             sweep.left[other] -= 1
-            width -= sweep.placed[other] == 2 and sweep.left[other] == 0
-            if sweep.placed[other] == 0:
-                sweep.placed[other], sweep.candidates[waiting] = 1, other
+            width -= sweep.placed[other] == _PLACED and sweep.left[other] == 0
+            if sweep.placed[other] == _UNSEEN:
+                sweep.placed[other], sweep.candidates[waiting] = _CANDIDATE, other
                 waiting += 1
         width -= sweep.left[node] == 0
     return cost
@@ -62,7 +66,7 @@ def _greedy(sweep: _Sweep, first: int, noise: Floats, limit: float) -> float:
 @kernel
 def _best(sweep: _Sweep, firsts: Ints, noise: Floats, cost: float, best: Ints) -> float:
     for attempt in range(len(firsts)):
-        offset = attempt * 7919 % len(best)
+        offset = attempt * 7919 % len(best)  # a prime stride, so that attempts read different noise
         own = _greedy(sweep, firsts[attempt], noise[attempt % len(noise), offset : offset + len(best)], cost)
         if own < cost:
             cost = own
@@ -79,8 +83,12 @@ def node_order(size: int, pairs: Sequence[tuple[int, int]], effort: float = 1.0)
     scratch = (np.zeros(size, np.int32) for _ in range(4))
     sweep = _Sweep(np.append(0, np.cumsum(degrees)).astype(np.int32), heads[np.argsort(tails, kind="stable")], *scratch)
     best, firsts = np.zeros(size, np.int32), np.argsort(degrees, kind="stable")[:_FIRST_TRIES].astype(np.int32)
-    cost, tries, work = _best(sweep, firsts, np.zeros((1, 2 * size)), math.inf, best), _FIRST_TRIES, len(tails) * 40
-    while tries * work < min(_SHARE * cost, _MOST_WORK * effort):
+    cost, tries, work = (
+        _best(sweep, firsts, np.zeros((1, 2 * size)), math.inf, best),
+        _FIRST_TRIES,
+        len(tails) * _WORK_PER_END,
+    )
+    while tries * work < min(cost, _MOST_WORK * effort):
         generator = np.random.default_rng(tries)
         noise = generator.random((4, 2 * size)) * np.array([[0.02], [0.1], [0.25], [0.5]])
         cost, tries = _best(sweep, generator.integers(size, size=tries, dtype=np.int32), noise, cost, best), 2 * tries

@@ -1,7 +1,7 @@
 """Reliability polynomials, with exact integer coefficients, by two unrelated routes.
 
 `from_diagram` expands a decision diagram. `by_merging` is Kini's algebra of canonical reliability
-polynomials, applied to the circuit: it needs no diagram, so it checks one on small systems.
+polynomials (1981, section 3.3), applied to the circuit: it needs no diagram, so it checks one on small systems.
 """
 
 import math
@@ -16,7 +16,7 @@ from sysmodel.systems.circuit import Circuit
 # A monomial is an integer that holds each symbol's exponent in a field of bits.
 Polynomial = dict[int, int]
 _ONE: Polynomial = {0: 1}
-_CHECK_STEPS = 2e5
+_CHECK_STEPS = 2e5  # a cross-check should be quick
 
 
 class _Budget:
@@ -38,9 +38,7 @@ def _sum(*parts: tuple[int, Polynomial, int]) -> Polynomial:
     return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}
 
 
-def from_diagram(
-    diagram: Diagram, factors: Sequence[int], checkpoint: Callable[[], None], steps: float = 3e7
-) -> Polynomial:
+def from_diagram(diagram: Diagram, factors: Sequence[int], checkpoint: Callable[[], None], steps: float) -> Polynomial:
     """`factors` gives each component's reliability as a monomial. The diagram must have no modules."""
     works, budget = [_ONE, {}], _Budget(steps)
     for level, low, high in diagram.nodes[2:].tolist():
@@ -51,7 +49,7 @@ def from_diagram(
     return works[diagram.root]
 
 
-def by_merging(circuit: Circuit, steps: float = 3e6) -> Polynomial:
+def by_merging(circuit: Circuit, steps: float = _CHECK_STEPS) -> Polynomial:
     """By component, with bit i for component i. A series merge is a product in which R * R = R."""
     budget = _Budget(steps)
 
@@ -87,7 +85,7 @@ def terms(polynomial: Polynomial, symbols: int, bits: int) -> list[tuple[int, tu
 
 def unreliability_by_merging(circuit: Circuit, down: Sequence[float]) -> float:
     """From the merged polynomial, in rational arithmetic, since its terms cancel to the last digit."""
-    polynomial = by_merging(circuit, _CHECK_STEPS)
+    polynomial = by_merging(circuit)
     ratios = [chance.as_integer_ratio() for chance in down]
     whole = math.prod(bottom for _, bottom in ratios)
     works = sum(

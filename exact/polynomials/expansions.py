@@ -1,4 +1,4 @@
-"""A system's reliability as text: polynomials for SymPy and LaTeX, and stand-alone functions."""
+"""A system's reliability as text: polynomials for SymPy and LaTeX, and sums of disjoint products."""
 
 import builtins
 import keyword
@@ -11,6 +11,8 @@ from exact.polynomials import coefficients
 from sysmodel.systems.system import System
 
 _MOST_PRODUCTS = 2000
+_STEPS_BY_TYPE = 3e7  # the terms that an expansion may handle
+_STEPS_BY_COMPONENT = 2e6
 
 
 class Expansion(NamedTuple):
@@ -23,7 +25,7 @@ class Expansion(NamedTuple):
         parts = []
         for coefficient, exponents in self.terms:
             factors = [name if e == 1 else power.format(name, e) for name, e in zip(names, exponents, strict=True) if e]
-            scale = [str(abs(coefficient))] * (abs(coefficient) != 1 or not factors)
+            scale = [] if abs(coefficient) == 1 and factors else [str(abs(coefficient))]
             parts.append(f"{'-' if coefficient < 0 else '+'} {times.join(scale + factors)}")
         return " ".join(parts).removeprefix("+ ") or "0"
 
@@ -58,7 +60,9 @@ def expand(system: System, diagram: Diagram, by_type: bool, checkpoint: Callable
     places = {key: i for i, key in enumerate(dict.fromkeys(keys))}
     bits = (len(keys) - len(places) + 1).bit_length()
     factors = [1 << (bits * places[key]) for key in keys]
-    polynomial = coefficients.from_diagram(diagram, factors, checkpoint, 3e7 if by_type else 2e6)
+    polynomial = coefficients.from_diagram(
+        diagram, factors, checkpoint, _STEPS_BY_TYPE if by_type else _STEPS_BY_COMPONENT
+    )
     symbols = dict(zip(identifiers(symbol for symbol, _ in places), (meaning for _, meaning in places), strict=True))
     return Expansion(symbols, coefficients.terms(polynomial, len(places), bits))
 

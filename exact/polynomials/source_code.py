@@ -12,6 +12,7 @@ from sysmodel.errors import Location, ModelError
 from sysmodel.systems import laws
 from sysmodel.systems.system import System
 
+_NAME_LENGTH = 40  # in comments, which keeps Fortran's lines within their limit
 _KINDS = (laws.FIXED, laws.EXPONENTIAL, laws.REPAIRABLE, laws.WEIBULL, laws.LOGNORMAL)
 
 _PYTHON = '''"""unreliability(t) is the chance that the system is down at time t."""
@@ -161,7 +162,7 @@ def source_code(system: System, diagram: Diagram, extension: str) -> str:
         raise ModelError(f"no function is written for {law.kind} lives", Location(system.name), "Export to .txt.")
     template, law_line, node_line = _LANGUAGES[extension]
     exponent = "d" if extension == ".f90" else "e"
-    names = [name[:40] for name in identifiers(system.components)]
+    names = [name[:_NAME_LENGTH] for name in identifiers(system.components)]
     numbers = (", ".join(f"{float(x):.16e}".replace("e", exponent) for x in row) for row in _law_rows(system))
     rows = (f"{diagram.sources[level]}, {low}, {high}" for level, low, high in diagram.nodes[2:].tolist())
     return template.format(

@@ -92,7 +92,7 @@ TWO_FATES = """
 
 @pytest.mark.parametrize("measure", ["mttf", "steady-unavailability"])
 @pytest.mark.parametrize("text", [POOLS, POOLS.replace("1E-5", "1E-30"), TWO_FATES], ids=["pools", "1e-90", "fates"])
-@pytest.mark.parametrize(("method", "rival"), [("iteration", "long_run_ratio"), ("mixing", "until_leaked")])
+@pytest.mark.parametrize(("method", "rival"), [("iteration", "long_run_ratio"), ("mixing", "until_absorbed")])
 def test_iteration_agrees_with_elimination(write, monkeypatch, measure, text, method, rival):
     path = write("m.ast", text)
     direct = surebound.exact(path, measure=measure)
