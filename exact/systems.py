@@ -64,19 +64,25 @@ def mean_life(system: System, diagram: Diagram, checkpoint: Callable[[], None]) 
     if not values.any():
         return 0.0, 0.0
     matters = coarse[values > _NEGLIGIBLE * values.max()]
-    step, logs = 1.0, np.arange(matters[0] - 4, matters[-1] + 5)
-    total, changes = float(integrand(logs).sum()), [math.inf, math.inf]
+    step = 1.0
+    logs = np.arange(matters[0] - 4, matters[-1] + 5)
+    total = float(integrand(logs).sum())
+    changes = [math.inf, math.inf]
     while max(changes[-2:]) > _SETTLED * total and len(logs) < _MOST_POINTS:
         middles = logs + step / 2
         finer = total / 2 + float(integrand(middles).sum()) * step / 2
         changes.append(abs(finer - total))
-        total, step, logs = finer, step / 2, np.concatenate([logs, middles])
+        total = finer
+        step = step / 2
+        logs = np.concatenate([logs, middles])
     return total, max(changes[-2:]) + total * relative_error(system)
 
 
 def importance(diagram: Diagram, chances: Chances, checkpoint: Callable[[], None]) -> list[Importance]:
     """From the system's probability with each component forced down and forced up, for one column of chances."""
-    whole, count, found = float(diagram.totals(chances).down[0]), len(chances.down), []
+    whole = float(diagram.totals(chances).down[0])
+    count = len(chances.down)
+    found = []
     for first in range(0, count, _COLUMNS // 2):
         checkpoint()
         members = np.arange(first, min(first + _COLUMNS // 2, count))

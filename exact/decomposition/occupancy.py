@@ -45,15 +45,20 @@ def _forward(rows: Longs, targets: Ints, rates: Floats, stay: Floats, v: Floats,
 def _uniformized(chain: Chain, labels: Longs, times: Sequence[float], checkpoint: Checkpoint) -> tuple[Floats, float]:
     """Goes on until what is left of the Poisson series is nothing beside the least likely pattern."""
     totals = chain.exit_rates()
-    rate, count = float(totals.max()) * RATE_MARGIN or 1.0, int(labels.max()) + 1
-    v, seen, found = np.array([chain.start, chain.start]), np.zeros((0, count)), []
+    rate = float(totals.max()) * RATE_MARGIN or 1.0
+    count = int(labels.max()) + 1
+    v = np.array([chain.start, chain.start])
+    seen = np.zeros((0, count))
+    found = []
     for time in times:
         first, chances = poisson(rate * time) if time else (0, np.ones(1))
         tails = np.append(np.cumsum(chances[::-1])[::-1], 0.0)
-        used, enough = 0, max(int(np.searchsorted(-tails, -_TAIL)), 1)
+        used = 0
+        enough = max(int(np.searchsorted(-tails, -_TAIL)), 1)
         while used < enough:
             checkpoint()
-            used, more = enough, np.zeros((max(first + enough - len(seen) + 1, 0) // 2 * 2, count))
+            used = enough
+            more = np.zeros((max(first + enough - len(seen) + 1, 0) // 2 * 2, count))
             _forward(chain.rows, chain.targets, chain.rates / rate, (rate - totals) / rate, v, labels, more)
             seen = np.concatenate([seen, more])
             values = chances[:used] @ seen[first : first + used]
@@ -71,7 +76,8 @@ def occupancy(program: Program, times: Sequence[float], most: int, checkpoint: C
     _, firsts, labels = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     patterns = shown[firsts] > 0
     labels = np.concatenate([labels + 1, [0] * SINKS])  # label 0 is for the sinks, which nothing enters
-    goals, ticks = (labels == k + 1 for k in range(len(patterns))), float(chain.exit_rates().max()) * max(times)
+    goals = (labels == k + 1 for k in range(len(patterns)))
+    ticks = float(chain.exit_rates().max()) * max(times)
     affordable = ticks < _MOST_STEPS and ticks * len(chain.rates) < _CHEAP * len(patterns)
     if max(times) == np.inf:
         from exact.markov.long_run import steady_unavailability  # loads SciPy

@@ -43,7 +43,8 @@ def solve(
             found.append(solved[program.identity])
         return found
 
-    sets, chances = pool.run(chains), split.independent.chances(np.array(times))
+    sets = pool.run(chains)
+    chances = split.independent.chances(np.array(times))
     alone = [(_UP_OR_DOWN, np.array(pair)) for pair in zip(chances.up, chances.down, strict=True)]
     values, size = chance_of(split.circuit, alone + [(own.patterns, own.chances) for own in sets], nodes, pool)
     error = relative_error(split.independent) + sum(own.error for own in sets)

@@ -50,14 +50,16 @@ class Entrant:
 
 def race(tree: Tree, plans: Iterator[Plan], most: int, pool: WorkerPool) -> Diagram:
     """The winner is the first in the list to finish in a round, so it does not depend on the threads."""
-    attempts, work = [Entrant(tree, next(plans), most)], _HEAD_START
+    attempts = [Entrant(tree, next(plans), most)]
+    work = _HEAD_START
     while attempts and work < 2 * _WORK_PER_NODE * max(most, _HEAD_START):
         outcomes = list(pool.each(partial(Entrant.advance, work=work, pool=pool), attempts))
         pool.checkpoint()
         if True in outcomes:
             return pool.run(attempts[outcomes.index(True)].diagram)
         attempts = [attempt for attempt, outcome in zip(attempts, outcomes, strict=True) if outcome is not None]
-        attempts, work = attempts + [Entrant(tree, steps, most) for steps in plans], 2 * work
+        attempts = attempts + [Entrant(tree, steps, most) for steps in plans]
+        work = 2 * work
         if work > _FINAL:
             attempts = sorted(attempts, key=lambda attempt: -attempt.runner.progress)[:2]
     raise too_large(most)

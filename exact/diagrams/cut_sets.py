@@ -71,9 +71,11 @@ def cut_sets(diagram: Diagram, coherent: bool, down: Floats, shown: int, most: i
         _count(nodes, fewer, found)
         if not found.any():
             break
-        counts[order], fewer = int(found[root]), found
+        counts[order] = int(found[root])
+        fewer = found
 
-    chances, best = down[diagram.sources], np.zeros(len(nodes))
+    chances = down[diagram.sources]
+    best = np.zeros(len(nodes))
     best[1] = 1.0
     _best(nodes, chances, best)
     likeliest: list[tuple[list[int], float]] = []

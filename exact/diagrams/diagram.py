@@ -38,7 +38,8 @@ class Diagram:
         fresh = np.concatenate([[True], (given[:, :, 1:] != given[:, :, :-1]).any(axis=(0, 1))])
         given = given[:, :, fresh]
         width = max(min(_CACHE_BYTES // (_BYTES_PER_VALUE * len(self.nodes)), _MOST_COLUMNS, given.shape[2]), 1)
-        values, found = np.zeros((len(self.nodes), 3, width)), np.zeros((3, given.shape[2] + width))
+        values = np.zeros((len(self.nodes), 3, width))
+        found = np.zeros((3, given.shape[2] + width))
         values[0, 1] = values[1, 0] = 1.0
         block = np.zeros((len(given), 3, width))
         for first in range(0, given.shape[2], width):
@@ -57,7 +58,8 @@ def _evaluate(nodes: Ints, sources: Ints, chances: Floats, values: Floats) -> No
         x = chances[source] if source >= 0 else values[-1 - source]
         low, high, own = values[nodes[n, LOW]], values[nodes[n, HIGH]], values[n]
         for c in range(values.shape[2]):
-            down, up = x[0, c] * high[0, c] + x[1, c] * low[0, c], x[0, c] * high[1, c] + x[1, c] * low[1, c]
+            down = x[0, c] * high[0, c] + x[1, c] * low[0, c]
+            up = x[0, c] * high[1, c] + x[1, c] * low[1, c]
             critical = high[0, c] - low[0, c] if down < up else low[1, c] - high[1, c]
             own[0, c], own[1, c] = down, up
             own[2, c] = x[0, c] * high[2, c] + x[1, c] * low[2, c] + x[2, c] * critical

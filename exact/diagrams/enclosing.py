@@ -42,7 +42,8 @@ def _rough_chances(tree: Tree, chances: Chances) -> dict[int, float]:
     """Each node's probability if no inputs were shared. It only decides what is truncated."""
     rough = dict(enumerate(np.column_stack([chances.down[:, 0], chances.up[:, 0]]).ravel().tolist()))
     for gate, inputs in tree.inputs.items():
-        need, parts = tree.needs[gate], sorted((rough[node] for node in inputs), reverse=True)
+        need = tree.needs[gate]
+        parts = sorted((rough[node] for node in inputs), reverse=True)
         rough[gate] = min(sum(parts), 1.0) if need == 1 else math.prod(parts[:need])
     return rough
 
@@ -52,9 +53,11 @@ def enclose(
 ) -> Enclosure:
     """Lower the threshold until the bounds are `width` apart, or the nodes or the time run out."""
     tree = prepare(circuit, modular=True)
-    steps, rough = plan(tree, next(orders(tree, circuit.layout))), _rough_chances(tree, chances)
+    steps = plan(tree, next(orders(tree, circuit.layout)))
+    rough = _rough_chances(tree, chances)
     branches = np.array([(rough[x + 1] if x < tree.first else 1.0, rough[x]) for x in steps.variables]).reshape(-1, 2)
-    rounding, best = rounding_error(len(branches)), Enclosure()
+    rounding = rounding_error(len(branches))
+    best = Enclosure()
     threshold = _FIRST_THRESHOLD if prune is None else prune
 
     def side(upward: bool) -> tuple[float, int] | None:

@@ -37,12 +37,14 @@ def _coalesce(tree: Tree) -> None:
                 pending += tree.inputs.pop(node)[::-1]
             else:
                 merged[node] = None
-        tree.inputs[gate], tree.needs[gate] = list(merged), 1 if kinds[gate] == "or" else len(merged)
+        tree.inputs[gate] = list(merged)
+        tree.needs[gate] = 1 if kinds[gate] == "or" else len(merged)
 
 
 def depth_first(tree: Tree, root: int, inputs: dict[int, list[int]]) -> Iterator[tuple[int, bool]]:
     """(node, leaving): each arrival at a node, and each gate's departure after its first."""
-    seen, path = {root}, [(root, iter(inputs[root]))]
+    seen = {root}
+    path = [(root, iter(inputs[root]))]
     yield root, False
     while path:
         for node in path[-1][1]:
@@ -70,10 +72,12 @@ def _find_modules(tree: Tree) -> None:
     tree.modules = set()
     for gate, inputs in tree.inputs.items():
         keys = [node if node >= tree.first else node & ~1 for node in inputs]
-        low, high = min(map(earliest.__getitem__, keys), default=0), max(map(latest.__getitem__, keys), default=0)
+        low = min(map(earliest.__getitem__, keys), default=0)
+        high = max(map(latest.__getitem__, keys), default=0)
         if earliest[gate] < low and high < left[gate]:
             tree.modules.add(gate)
-        earliest[gate], latest[gate] = min(earliest[gate], low), max(latest[gate], high)
+        earliest[gate] = min(earliest[gate], low)
+        latest[gate] = max(latest[gate], high)
 
 
 def _group(tree: Tree) -> bool:
@@ -86,14 +90,18 @@ def _group(tree: Tree) -> bool:
     for node, gates in users.items():
         if node in tree.modules or (node < tree.first and node ^ 1 not in users):
             together[tuple(gates)].append(node)
-    kinds, changed = {gate: _kind(tree.needs[gate], inputs) for gate, inputs in tree.inputs.items()}, False
+    kinds = {gate: _kind(tree.needs[gate], inputs) for gate, inputs in tree.inputs.items()}
+    changed = False
     for gates_of, members in together.items():
         kind = kinds[gates_of[0]]
         whole = len(gates_of) == 1 and len(members) == len(tree.inputs[gates_of[0]])
         if len(members) < 2 or whole or kind == "vote" or any(kinds[gate] != kind for gate in gates_of):
             continue
-        module, gone, changed = tree.first + len(tree.needs), set(members), True
-        tree.inputs[module], tree.needs[module] = members, 1 if kind == "or" else len(members)
+        module = tree.first + len(tree.needs)
+        gone = set(members)
+        changed = True
+        tree.inputs[module] = members
+        tree.needs[module] = 1 if kind == "or" else len(members)
         for gate in gates_of:
             tree.inputs[gate] = list(dict.fromkeys(module if node in gone else node for node in tree.inputs[gate]))
             tree.needs[gate] = 1 if kind == "or" else len(tree.inputs[gate])
@@ -103,10 +111,8 @@ def _group(tree: Tree) -> bool:
 def prepare(circuit: Circuit, modular: bool) -> Tree:
     first = 2 * circuit.components
     gates = range(first, first + len(circuit.needs))
-    needs, inputs = (
-        dict(zip(gates, circuit.needs, strict=True)),
-        dict(zip(gates, map(list, circuit.inputs), strict=True)),
-    )
+    needs = dict(zip(gates, circuit.needs, strict=True))
+    inputs = dict(zip(gates, map(list, circuit.inputs), strict=True))
     tree = Tree(first, gates[-1], needs, inputs, set())
     _coalesce(tree)
     _find_modules(tree)

@@ -54,7 +54,8 @@ def chance_of(
     `sets` has the patterns and their chances for each set, whose variables follow each other in the circuit.
     """
     widths = [patterns.shape[1] for patterns, _ in sets]
-    owners, heights = np.repeat(np.arange(len(sets)), widths), [len(patterns) for patterns, _ in sets]
+    owners = np.repeat(np.arange(len(sets)), widths)
+    heights = [len(patterns) for patterns, _ in sets]
 
     def together(order: list[int]) -> list[int]:
         first = {owners[variable // 2]: i for i, variable in reversed(list(enumerate(order)))}
@@ -70,7 +71,8 @@ def chance_of(
         np.concatenate([patterns.ravel() for patterns, _ in sets]),
         np.ascontiguousarray(np.concatenate([chances for _, chances in sets])),
     )
-    entered, values = np.zeros(len(diagram.nodes), np.bool_), np.zeros((len(diagram.nodes), levels.chances.shape[1]))
+    entered = np.zeros(len(diagram.nodes), np.bool_)
+    values = np.zeros((len(diagram.nodes), levels.chances.shape[1]))
     entered[diagram.root], values[1] = True, 1.0
     _evaluate(diagram.nodes, diagram.sources, levels, entered, values)
     return values[diagram.root], int(entered.sum()) + 2

@@ -70,14 +70,17 @@ def plan(tree: Tree, variables: list[int]) -> Plan:
                 highest[node] = levels[node & ~1]
                 built[node] = step(NODE, node & 1, 1 - (node & 1), highest[node])
         # From the bottom up, each input lands on top of what is built so far, which is the cheap way round.
-        parts, need = [built[node] for node in sorted(inputs, key=highest.__getitem__, reverse=True)], tree.needs[gate]
+        parts = [built[node] for node in sorted(inputs, key=highest.__getitem__, reverse=True)]
+        need = tree.needs[gate]
         at_least = [1] + [0] * need
         for i, part in enumerate(parts):
             for k in range(min(i + 1, need), max(need - (len(parts) - i), 0), -1):
                 at_least[k] = step(OR, step(AND, part, at_least[k - 1]), at_least[k])
-        built[gate], highest[gate] = at_least[need], min(map(highest.__getitem__, inputs), default=0)
+        built[gate] = at_least[need]
+        highest[gate] = min(map(highest.__getitem__, inputs), default=0)
         if gate in tree.modules or gate == tree.top:
             roots[gate] = built[gate]
         if gate in tree.modules:
-            built[gate], highest[gate] = step(NODE, 0, 1, levels[gate]), levels[gate]
+            built[gate] = step(NODE, 0, 1, levels[gate])
+            highest[gate] = levels[gate]
     return Plan(np.array(steps, np.int32), variables, roots)

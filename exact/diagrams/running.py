@@ -22,9 +22,13 @@ class Runner:
     def __init__(
         self, steps: Ints, levels: int, keep: Sequence[int] | Ints, most: int, pruning: Pruning | None = None
     ) -> None:
-        self.steps, self._levels, self._keep, self._most = steps, levels, np.array(keep, np.int64), most
+        self.steps = steps
+        self._levels = levels
+        self._keep = np.array(keep, np.int64)
+        self._most = most
         self._pruning = pruning or Pruning(0.0, False, np.ones((levels, 2)))
-        self.store, self.results = nodes.new_store(_FIRST_CAPACITY, levels), np.zeros(len(steps), np.int32)
+        self.store = nodes.new_store(_FIRST_CAPACITY, levels)
+        self.results = np.zeros(len(steps), np.int32)
         self.results[1], self._stuck_at = 1, -1
 
     @property
@@ -49,11 +53,13 @@ class Runner:
         return numbers, nodes.renumber(self.store.nodes, numbers)
 
     def _make_room(self) -> None:
-        old, capacity = self.store, len(self.store.nodes)
+        old = self.store
+        capacity = len(self.store.nodes)
         live = np.concatenate([self._keep, self.steps[old.counts[STEP] :, 1:3].ravel()])
         numbers, size = self._numbered(live)
         # A step that fills the store by itself leaves little that is live, so the store grows if no step was finished.
-        stuck, self._stuck_at = self._stuck_at == old.counts[STEP], old.counts[STEP]
+        stuck = self._stuck_at == old.counts[STEP]
+        self._stuck_at = old.counts[STEP]
         if capacity < _SMALL or 4 * size > capacity or stuck:
             capacity *= 4 if capacity < _SMALL else 2
         if capacity > max(self._most, _FIRST_CAPACITY):

@@ -46,9 +46,11 @@ class Pruning(NamedTuple):
 
 def new_store(capacity: int, levels: int) -> Store:
     """`capacity` is a power of two."""
-    nodes, cache = np.empty((capacity, 4), np.int32), np.zeros((capacity // 2, 4), np.int32)
+    nodes = np.empty((capacity, 4), np.int32)
+    cache = np.zeros((capacity // 2, 4), np.int32)
     nodes[:2] = [[BOTTOM, 0, 0, 0], [BOTTOM, 1, 1, 0]]
-    frames, counts = np.zeros((levels + 2, 4), np.int32), np.array([2, 2, 0, 0], np.int64)
+    frames = np.zeros((levels + 2, 4), np.int32)
+    counts = np.array([2, 2, 0, 0], np.int64)
     return Store(nodes, np.zeros(capacity, np.int32), cache, frames, np.zeros(levels + 2), counts)
 
 
@@ -75,7 +77,8 @@ def _node(store: Store, level: int, low: int, high: int, sets: bool) -> int:
         return _UNKNOWN
     node = store.nodes[size]
     node[LEVEL], node[LOW], node[HIGH], node[_NEXT] = level, low, high, store.buckets[bucket]
-    store.buckets[bucket], store.counts[SIZE] = size, size + 1
+    store.buckets[bucket] = size
+    store.counts[SIZE] = size + 1
     return int(size)
 
 
@@ -112,9 +115,11 @@ def _apply(store: Store, pruning: Pruning, op: int, a: int, b: int) -> int:
                 store.counts[TRUNCATED] += 1
                 result = int(pruning.upward) if pruning.upward == (op == OR) else a
         if result == _UNKNOWN:
-            level, frame = min(store.nodes[np.uint32(a), LEVEL], store.nodes[np.uint32(b), LEVEL]), store.frames[depth]
+            level = min(store.nodes[np.uint32(a), LEVEL], store.nodes[np.uint32(b), LEVEL])
+            frame = store.frames[depth]
             frame[0], frame[1], frame[2], frame[3], store.weights[depth] = a, b, level, _UNKNOWN, weight
-            a, b = _branch(store, a, level, LOW, sets), _branch(store, b, level, LOW, False)
+            a = _branch(store, a, level, LOW, sets)
+            b = _branch(store, b, level, LOW, False)
             depth, weight = depth + 1, weight * pruning.chances[level, 0]
             store.counts[WORK] += 1
             continue
@@ -131,7 +136,8 @@ def _apply(store: Store, pruning: Pruning, op: int, a: int, b: int) -> int:
             return result
         frame = store.frames[depth - 1]
         frame[3] = result
-        a, b = _branch(store, frame[0], frame[2], HIGH, sets), _branch(store, frame[1], frame[2], HIGH, False)
+        a = _branch(store, frame[0], frame[2], HIGH, sets)
+        b = _branch(store, frame[1], frame[2], HIGH, False)
         weight = store.weights[depth - 1] * pruning.chances[frame[2], 1]
 
 
@@ -178,4 +184,5 @@ def refill(store: Store, old: Ints, numbers: Ints) -> None:
             node, low, high = store.nodes[numbers[i]], numbers[old[i, LOW]], numbers[old[i, HIGH]]
             bucket = _hash(low, high, old[i, LEVEL], len(store.buckets))
             node[LEVEL], node[LOW], node[HIGH], node[_NEXT] = old[i, LEVEL], low, high, store.buckets[bucket]
-            store.buckets[bucket], store.counts[SIZE] = numbers[i], numbers[i] + 1
+            store.buckets[bucket] = numbers[i]
+            store.counts[SIZE] = numbers[i] + 1

@@ -65,7 +65,8 @@ class Elimination:
             bands, labels[edges.row[inner]], abs(self._place[edges.row[inner]] - self._place[edges.col[inner]])
         )
         entries = sizes * (2 * bands + 1)
-        self.entries, self.operations = float(entries.sum()), float(np.sum(sizes * bands.astype(np.float64) ** 2))
+        self.entries = float(entries.sum())
+        self.operations = float(np.sum(sizes * bands.astype(np.float64) ** 2))
         self.fits = self.entries <= _MOST_ENTRIES
         ordered = matrix[self._order]
         self._layout = _Layout(
@@ -93,7 +94,8 @@ class Elimination:
 def _factor_band(a: Floats, size: int, band: int, leak: Floats) -> None:
     """Entry (i, j) is at a[i * 2 * band + band + j]. Afterwards the diagonal holds pivots, and below it multipliers."""
     for k in range(size):
-        reach, row = min(band, size - 1 - k), k * 2 * band + band + k
+        reach = min(band, size - 1 - k)
+        row = k * 2 * band + band + k
         pivot = leak[k]
         for j in range(1, reach + 1):
             pivot += a[row + j]
@@ -131,7 +133,8 @@ def _solve(layout: _Layout, factors: Floats, v: Floats, scale: float, repeats: i
         for c in range(len(layout.ends)):
             last, band = layout.ends[c], layout.bands[c]
             for x in range(first, last):
-                total, row = scale * v[x], layout.places[c] + (x - first) * 2 * band + band - first
+                total = scale * v[x]
+                row = layout.places[c] + (x - first) * 2 * band + band - first
                 for edge in range(np.uint64(layout.rows[x]), np.uint64(layout.rows[x + 1])):
                     target = np.uint32(layout.targets[edge])
                     total += layout.rates[edge] * v[target] if target < first else 0.0
@@ -139,7 +142,8 @@ def _solve(layout: _Layout, factors: Floats, v: Floats, scale: float, repeats: i
                     total += factors[np.uint64(row + y)] * v[np.uint64(y)]
                 v[x] = total
             for x in range(last - 1, first - 1, -1):
-                total, row = v[x], layout.places[c] + (x - first) * 2 * band + band - first
+                total = v[x]
+                row = layout.places[c] + (x - first) * 2 * band + band - first
                 for y in range(x + 1, min(last, x + band + 1)):
                     total += factors[np.uint64(row + y)] * v[np.uint64(y)]
                 v[x] = total / factors[row + x]

@@ -68,7 +68,8 @@ def _expand(machine: Machine, work: _Work, x: int, absorbing: bool, mission_rate
             rate = rate if rule < machine.exponential_rules else rate / model.recovery_moments(machine, rule)[0]
             work.targets[edge], work.rates[edge] = y, rate
             edge, total = edge + 1, total + rate
-    work.degree[x], work.place[_EDGES] = edge - work.first[x], edge
+    work.degree[x] = edge - work.first[x]
+    work.place[_EDGES] = edge
     for e in range(work.first[x], edge if mission_rate > 0 else 0):
         if work.targets[e] >= 0:
             work.score[work.targets[e]] = max(work.score[work.targets[e]], work.score[x] * work.rates[e] / total)
@@ -95,7 +96,8 @@ def _compress(work: _Work, rows: Longs, targets: Ints, rates: Floats) -> None:
     for x in range(size):
         for i in range(work.degree[x]):
             y = work.targets[work.first[x] + i]
-            targets[rows[x] + i], rates[rows[x] + i] = y if y >= 0 else size - 1 - y, work.rates[work.first[x] + i]
+            targets[rows[x] + i] = y if y >= 0 else size - 1 - y
+            rates[rows[x] + i] = work.rates[work.first[x] + i]
 
 
 def _with_room(work: _Work, rules: int) -> _Work:
@@ -145,12 +147,17 @@ def build_chain(
     With `truncate_for`, a mission time, the likeliest `most` states are kept rather than refusing more.
     Recoveries are read as exponential.
     """
-    rule_model, machine = program.model, program.machine()
-    packed, count = states.packing(rule_model), len(rule_model.starts)
+    rule_model = program.model
+    machine = program.machine()
+    packed = states.packing(rule_model)
+    count = len(rule_model.starts)
     table = states.new_table(packed, count)
-    table.keys[:count], table.size[0] = states.start_keys(rule_model, packed), count
-    marks, vector = np.zeros(count, np.int32), np.zeros(rule_model.width, np.int32)
-    scores, edges = np.array([start.high for start in rule_model.starts]), (np.zeros(0, np.int32), np.zeros(0))
+    table.keys[:count] = states.start_keys(rule_model, packed)
+    table.size[0] = count
+    marks = np.zeros(count, np.int32)
+    vector = np.zeros(rule_model.width, np.int32)
+    scores = np.array([start.high for start in rule_model.starts])
+    edges = (np.zeros(0, np.int32), np.zeros(0))
     work = _Work(
         table, marks, marks.astype(np.int64), marks.copy(), scores, *edges, np.zeros(2, np.int64), vector, vector.copy()
     )

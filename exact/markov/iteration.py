@@ -34,8 +34,10 @@ def _sweeps(rows: Longs, targets: Ints, rates: Floats, totals: Floats, b: Floats
 
 class _Sweeper:
     def __init__(self, matrix: csr_array, leak: Floats | float) -> None:
-        rows, totals = matrix.indptr.astype(np.int64), leak + matrix.sum(axis=1)
-        self._arrays, self._degree = (rows, matrix.indices.astype(np.int32), matrix.data, totals), np.diff(rows).max()
+        rows = matrix.indptr.astype(np.int64)
+        totals = leak + matrix.sum(axis=1)
+        self._arrays = (rows, matrix.indices.astype(np.int32), matrix.data, totals)
+        self._degree = np.diff(rows).max()
         self.error = _WANTED
 
     def sweep(self, b: Floats, v: Floats, count: int) -> None:
@@ -49,7 +51,8 @@ def until_absorbed(matrix: csr_array, leak: Floats, b: Floats) -> Resumable[tupl
     Sound value iteration (Quatmann and Katoen, 2018): v rises from below, beside the chance s of not yet being
     absorbed, and the answer is at most v + s * max(v / (1 - s)).
     """
-    sweeper, right = _Sweeper(matrix, leak), np.column_stack([b, np.zeros(len(b))])
+    sweeper = _Sweeper(matrix, leak)
+    right = np.column_stack([b, np.zeros(len(b))])
     v = np.zeros_like(right)
     v[:, -1] = 1.0
     while True:
@@ -69,9 +72,11 @@ def long_run_ratio(matrix: csr_array, labels: Ints, above: Floats, below: Floats
     pi M is stationary under S, the ratio pi a / pi b is a weighted mean of the entries of S^k (a / M) over those of
     S^k (b / M). Those agree once the chain has mixed, however seldom it returns to any one state.
     """
-    sweeper, v = _Sweeper(matrix, 0.0), np.zeros((len(labels), 2))
+    sweeper = _Sweeper(matrix, 0.0)
+    v = np.zeros((len(labels), 2))
     sweeper.sweep(np.column_stack([above, below]), v, 2)
-    order, nothing = np.argsort(labels, kind="stable"), np.zeros_like(v)
+    order = np.argsort(labels, kind="stable")
+    nothing = np.zeros_like(v)
     _, firsts, own = np.unique(labels[order], return_index=True, return_inverse=True)
     while True:
         sweeper.sweep(nothing, v, BATCH - 2)
@@ -81,7 +86,8 @@ def long_run_ratio(matrix: csr_array, labels: Ints, above: Floats, below: Floats
         if (v[:, 1] > TINY).all():
             with np.errstate(over="ignore", invalid="ignore"):
                 ratios = (v[:, 0] / v[:, 1])[order]
-                least, most = np.minimum.reduceat(ratios, firsts), np.maximum.reduceat(ratios, firsts)
+                least = np.minimum.reduceat(ratios, firsts)
+                most = np.maximum.reduceat(ratios, firsts)
                 if (most - least <= _WANTED * least + TINY).all():
                     return least[own][np.argsort(order)], 2 * sweeper.error
         yield

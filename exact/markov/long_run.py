@@ -54,10 +54,13 @@ def _race(matrix: csr_array, checkpoint: Checkpoint, *methods: Resumable[_T]) ->
 
 def _until(matrix: csr_array, inside: Flags, barred: Flags, *rewards: Floats) -> Resumable[_Solved]:
     """What is earned at each of the rates, until the chain leaves a set of states or enters a barred one."""
-    rows, onward = matrix[inside], inside & ~barred
-    leak, within = rows @ (~onward).astype(np.float64), csr_array(rows[:, inside].multiply(onward[inside][None, :]))
+    rows = matrix[inside]
+    onward = inside & ~barred
+    leak = rows @ (~onward).astype(np.float64)
+    within = csr_array(rows[:, inside].multiply(onward[inside][None, :]))
     within.eliminate_zeros()
-    b, system = np.column_stack(rewards)[inside].astype(np.float64), Elimination(within)
+    b = np.column_stack(rewards)[inside].astype(np.float64)
+    system = Elimination(within)
     values = np.zeros((len(inside), len(rewards)))
     if not system.fits or system.operations > _MOST_OPERATIONS:
         values[inside], error = yield from until_absorbed(within, leak, b)
@@ -71,8 +74,10 @@ def _until(matrix: csr_array, inside: Flags, barred: Flags, *rewards: Floats) ->
 
 def _by_restarts(matrix: csr_array, inside: Flags, start: Floats, rewards: Floats) -> Resumable[Ratio]:
     """What is earned before leaving a set of states. If the chain then starts again, that is a long-run ratio."""
-    rows, share = matrix[inside], float(start[inside].sum())
-    leak, again = (rows @ (~inside).astype(np.float64))[:, None], start[inside][None, :] / share
+    rows = matrix[inside]
+    share = float(start[inside].sum())
+    leak = (rows @ (~inside).astype(np.float64))[:, None]
+    again = start[inside][None, :] / share
     looped = block_array([[None, csr_array(again)], [csr_array(leak), rows[:, inside]]], format="csr")
     restarts = (np.arange(looped.shape[0]) == 0).astype(np.float64)
     labels = np.zeros(len(restarts), np.int32)
@@ -83,7 +88,8 @@ def _by_restarts(matrix: csr_array, inside: Flags, start: Floats, rewards: Float
 
 def _closed_classes(matrix: csr_array) -> tuple[Ints, Flags]:
     """Each state's component, and whether it can never be left."""
-    labels, edges = strong_components(matrix), matrix.tocoo()
+    labels = strong_components(matrix)
+    edges = matrix.tocoo()
     closed = np.ones(labels.max() + 1, np.bool_)
     closed[labels[edges.row[labels[edges.row] != labels[edges.col]]]] = False
     return labels, closed[labels]
@@ -101,7 +107,8 @@ def _mttf_by_cycles(chain: Chain, matrix: csr_array, up: Flags, rewards: Floats)
 
 def mean_time_to_failure(chain: Chain, checkpoint: Checkpoint, rewards: Floats | None = None) -> Ratio:
     """Infinite if the chain can be trapped short of failure. With `rewards`, each state's time counts so many times."""
-    matrix, up = rate_matrix(chain), ~chain.down
+    matrix = rate_matrix(chain)
+    up = ~chain.down
     up[-1] = False  # the lump of prune states, which nothing enters
     if (_closed_classes(matrix)[1] & up).any():
         return Ratio(math.inf, 0.0, "graph")
@@ -141,7 +148,9 @@ def steady_unavailability(chain: Chain, checkpoint: Checkpoint, rewards: Floats 
     labels, closed = _closed_classes(matrix)
     cycling = closed & (np.diff(matrix.indptr) > 0)
     counted = chain.down.astype(np.float64) if rewards is None else rewards
-    share, error, method = np.where(closed, counted, 0.0), 0.0, "elimination"
+    share = np.where(closed, counted, 0.0)
+    error = 0.0
+    method = "elimination"
     if cycling.any():
         methods = (way(matrix, labels, cycling, counted) for way in (_shares_by_cycles, _shares_by_mixing))
         share[cycling], error, method = _race(matrix, checkpoint, *methods)

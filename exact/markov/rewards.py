@@ -27,7 +27,8 @@ def prepared(model: RuleModel, measure: str) -> RuleModel:
 
 def _without_observation(chain: Chain) -> tuple[Chain, Floats]:
     """The chain without the observation, and each state's rate of reward."""
-    seen, sources = chain.targets == chain.size - 1, chain.sources()
+    seen = chain.targets == chain.size - 1
+    sources = chain.sources()
     rows = np.append(0, np.cumsum(np.bincount(sources[~seen], minlength=chain.size)))
     rest = replace(
         chain, rows=rows, targets=chain.targets[~seen], rates=chain.rates[~seen], start=np.append(chain.start[:-1], 0.0)

@@ -50,7 +50,8 @@ def transient(chain: Chain, goal: Goal, times: Sequence[float], checkpoint: Chec
     if not len(chain.rates):
         return Solution(np.full(len(times), chain.start @ goal), np.zeros(len(times)), "uniformization")
     totals = chain.exit_rates()
-    ticks, degree = float(totals.max()) * float(moments.max()), int(np.diff(chain.rows).max())
+    ticks = float(totals.max()) * float(moments.max())
+    degree = int(np.diff(chain.rows).max())
     steps = ticks + 10 * math.sqrt(ticks) + 30  # ten standard deviations past the Poisson mean
     uniform = steps * (len(chain.rates) + 2 * chain.size) if steps * (degree + 6) * EPSILON < _WANTED else math.inf
     products = math.log2(ticks + chain.size) + 8
@@ -87,7 +88,8 @@ def _powers(
 
 def poisson(mean: float) -> tuple[int, Floats]:
     """The first count whose chance is above 1e-308, roughly, and the chances from there until it falls below."""
-    mode, reach = int(mean), int(40 * math.sqrt(mean)) + 320
+    mode = int(mean)
+    reach = int(40 * math.sqrt(mean)) + 320
     above = np.cumprod(mean / np.arange(mode + 1, mode + reach))
     below = np.cumprod(np.arange(mode, max(mode - reach, 0), -1) / mean)[::-1] if mode else np.zeros(0)
     chances = np.concatenate([below, [1.0], above])
@@ -96,7 +98,8 @@ def poisson(mean: float) -> tuple[int, Floats]:
 
 def _uniformized(chain: Chain, totals: Floats, goal: Goal, times: Floats, checkpoint: Checkpoint) -> Solution:
     rate = float(totals.max()) * RATE_MARGIN
-    stay, start = (rate - totals) / rate, chain.start[: np.flatnonzero(chain.start)[-1] + 1]
+    stay = (rate - totals) / rate
+    start = chain.start[: np.flatnonzero(chain.start)[-1] + 1]
     v = np.array([goal, goal], np.float64)
     longest = max(2 * int(_VISITS_PER_CALL / (len(chain.rates) + chain.size)), 2)
     parts: list[Floats] = []
@@ -112,7 +115,8 @@ def _uniformized(chain: Chain, totals: Floats, goal: Goal, times: Floats, checkp
                 parts.append(np.zeros(min((needed - done + 1) // 2 * 2, longest)))
                 _powers(chain.rows, chain.targets, chain.rates, stay, 1 / rate, v, start, parts[-1])
                 done += len(parts[-1])
-            seen, parts = np.concatenate([seen, *parts]), []
+            seen = np.concatenate([seen, *parts])
+            parts = []
             used = min(len(seen) - first, len(chances))
             values[i] = np.sum(chances[:used] * seen[first : first + used])
             if tails[used] <= _TAIL * values[i] or used == len(chances):
@@ -140,7 +144,8 @@ def _squared(chain: Chain, totals: Floats, goal: Goal, times: Floats, checkpoint
         return scaled
 
     vectors = advanced(np.tile(chain.start, (len(times), 1)), np.fmod(times, step)[:, None])
-    power, squarings = advanced(np.eye(n), step), 0
+    power = advanced(np.eye(n), step)
+    squarings = 0
     while step <= times.max():
         checkpoint()
         power[power < TINY] = 0.0
@@ -178,7 +183,8 @@ def _richardson(
     previous: list[float] = []
     changes = [math.inf, math.inf]
     for level, stages in enumerate(base * np.array(_STAGES)):
-        factors, v = system.factor(np.full(chain.size, stages / time)), goal.astype(np.float64)
+        factors = system.factor(np.full(chain.size, stages / time))
+        v = goal.astype(np.float64)
         for _ in range(stages // 4):
             checkpoint()
             v = system.solve(factors, v, stages / time, 4)

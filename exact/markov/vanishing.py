@@ -21,7 +21,8 @@ def without_vanishing(chain: Chain) -> tuple[Chain, np.ndarray]:
         return chain, np.arange(chain.size)
     from scipy.sparse import csr_array
 
-    sources, kept = chain.sources(), ~vanishing
+    sources = chain.sources()
+    kept = ~vanishing
     weights = np.where(vanishing[sources], chain.rates / totals[sources], chain.rates)
     matrix = csr_array((weights, chain.targets, chain.rows), shape=(chain.size, chain.size))
     leaving, staying = matrix[vanishing], matrix[kept]

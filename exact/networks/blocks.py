@@ -26,12 +26,14 @@ def _blocks(net: Net) -> Iterator[tuple[list[Arc], set[int]]]:
 
     graph = networkx.Graph(arc[:2] for arc in net.arcs)
     graph = graph if networkx.is_connected(graph) else graph.subgraph(net.reached())
-    blocks, terminals = list(networkx.biconnected_components(graph)), set(net.terminals)
+    blocks = list(networkx.biconnected_components(graph))
+    terminals = set(net.terminals)
     homes: dict[int, set[int]] = {}
     for number, block in enumerate(blocks):
         for node in block:
             homes.setdefault(node, set()).add(number)
-    needs, pending = dict[int, set[int]](), list(range(len(blocks)))
+    needs = dict[int, set[int]]()
+    pending = list(range(len(blocks)))
     while pending:
         number = pending.pop()
         needs[number] = {node for node in blocks[number] if node in terminals or len(homes[node]) > 1}
@@ -49,13 +51,19 @@ def _blocks(net: Net) -> Iterator[tuple[list[Arc], set[int]]]:
 
 def _sweep(net: Net, arcs: Sequence[Arc], needed: set[int], effort: float) -> Sweep:
     local = {node: i for i, node in enumerate(dict.fromkeys(end for arc in arcs for end in arc[:2]))}
-    pairs, nodes = list({(local[min(arc[:2])], local[max(arc[:2])]): None for arc in arcs}), list(local)
+    pairs = list({(local[min(arc[:2])], local[max(arc[:2])]): None for arc in arcs})
+    nodes = list(local)
     rank = {nodes[i]: place for place, i in enumerate(node_order(len(nodes), pairs, effort))}
-    left, arriving = Counter(end for arc in arcs for end in arc[:2]), {node: list[tuple[int, int]]() for node in rank}
+    left = Counter(end for arc in arcs for end in arc[:2])
+    arriving = {node: list[tuple[int, int]]() for node in rank}
     for a, b, variable, _ in arcs:
         first, last = (b, a) if rank[a] > rank[b] else (a, b)
         arriving[last].append((first, variable))
-    slots, free, width, missing, steps = dict[int, int](), list[int](), 0, len(needed), list[tuple[int, ...]]()
+    slots = dict[int, int]()
+    free = list[int]()
+    width = 0
+    missing = len(needed)
+    steps = list[tuple[int, ...]]()
     for node, earlier in arriving.items():
         if not free:
             free.append(width)

@@ -26,7 +26,8 @@ def _too_wide(width: int) -> LimitError:
 
 def _rows(swept: SweepResult, level: int, first: int, onward: int) -> Ints:
     """A block's nodes, last step first, numbered from `first`. Where it works, the diagram goes on at `onward`."""
-    rows, children = np.empty((len(swept.children), 3), np.int32), swept.children[::-1]
+    rows = np.empty((len(swept.children), 3), np.int32)
+    children = swept.children[::-1]
     rows[:, 0] = np.repeat(np.arange(level + len(swept.sizes) - 1, level - 1, -1), swept.sizes[::-1])
     rows[:, 1:] = np.where(children >= 0, first + len(rows) - 1 - children, np.where(children == FAILS, 1, onward))
     return rows
@@ -34,7 +35,9 @@ def _rows(swept: SweepResult, level: int, first: int, onward: int) -> Ints:
 
 def _merged(nodes: Ints, root: int) -> tuple[Ints, int]:
     """The reduced diagram: no node has two equal children, and no two are alike."""
-    numbers, kept, size = np.arange(len(nodes)), [nodes[:2]], 2
+    numbers = np.arange(len(nodes))
+    kept = [nodes[:2]]
+    size = 2
     ends: Longs = np.flatnonzero(np.diff(nodes[:, 0], append=-1)) + 1
     for first, last in pairwise(ends):
         low, high = numbers[nodes[first:last, 1:]].T
@@ -65,9 +68,13 @@ def build(net: Net, most: int, checkpoint: Callable[[], None], modular: bool = T
     sources = np.where(sources < net.variables, sources, -4 - 2 * (sources - net.variables)).astype(np.int32)
     rows = [(BOTTOM, 0, 0), (BOTTOM, 1, 1)]
     for i, part in enumerate(simple.parts):
-        level, second = len(variables) + 2 * i, len(rows)
+        level = len(variables) + 2 * i
+        second = len(rows)
         rows += [(level + 1, 0, 1), (level, second, 1) if part.series else (level, 0, second)]
-    nodes, size, root, level = [np.array(rows, np.int32)], len(rows), 0, len(variables)
+    nodes = [np.array(rows, np.int32)]
+    size = len(rows)
+    root = 0
+    level = len(variables)
     for own in reversed(sweeps):
         if (swept := sweep(own, Limit(np.zeros((0, 2))), most - size, checkpoint)) is None:
             raise _too_wide(own.width)

@@ -39,7 +39,8 @@ def enclose(
     checkpoint: Callable[[], None],
 ) -> Enclosure:
     """With neither a threshold nor a depth, the threshold falls until the bounds are `width` apart."""
-    simple, fixed = reduced(net), prune is not None or depth is not None
+    simple = reduced(net)
+    fixed = prune is not None or depth is not None
     alone, sweeps = plan(simple.net, _EFFORT)
     if any(own.width > WIDEST for own in sweeps):
         raise LimitError(

@@ -108,7 +108,11 @@ def _find(words: Words, slots: Ints, mask: int, new: int) -> int:
 @inline
 def _take(work: _Work, width: int, step: Ints, limit: Limit) -> None:
     at, count, total = work.place[_STEP], work.place[_COUNT], work.place[_TOTAL]
-    now, then, made, mask, weighed = at & 1, 1 - (at & 1), 0, 3, len(limit.chances) > 0
+    now = at & 1
+    then = 1 - (at & 1)
+    made = 0
+    mask = 3
+    weighed = len(limit.chances) > 0
     while mask < 3 * count:
         mask = 2 * mask + 1
     for slot in range(mask + 1):
@@ -123,7 +127,8 @@ def _take(work: _Work, width: int, step: Ints, limit: Limit) -> None:
             child = _outcome(work.states[then, made], width, step, down == 0)
             if child == OPEN:
                 _rename(work.states[then, made], width, work.names)
-                work.masses[then, made], work.depths[then, made] = 0.0, ANY_DEPTH
+                work.masses[then, made] = 0.0
+                work.depths[then, made] = ANY_DEPTH
                 child = _find(work.words[then], work.slots, mask, made)
                 made += child == made
             if not weighed:
@@ -133,7 +138,10 @@ def _take(work: _Work, width: int, step: Ints, limit: Limit) -> None:
                 work.depths[then, child] = min(work.depths[then, child], work.depths[now, x] + down)
             elif child == FAILS:
                 work.ends[FAILED] += work.masses[now, x] * limit.chances[at, down]
-    work.sizes[at], work.place[_STEP], work.place[_COUNT], work.place[_TOTAL] = count, at + 1, made, total + count
+    work.sizes[at] = count
+    work.place[_STEP] = at + 1
+    work.place[_COUNT] = made
+    work.place[_TOTAL] = total + count
 
 
 @kernel
@@ -149,10 +157,12 @@ def _advance(work: _Work, steps: Ints, width: int, limit: Limit, until: int) -> 
 
 
 def _with_room(work: _Work, kept: bool) -> _Work:
-    count, capacity = int(work.place[_COUNT]), work.masses.shape[1]
+    count = int(work.place[_COUNT])
+    capacity = work.masses.shape[1]
     if 2 * count >= capacity:
         size = 1 << max((4 * count).bit_length(), 9)
-        states, masses = np.zeros((2, size, work.states.shape[2]), np.uint8), np.zeros((2, size))
+        states = np.zeros((2, size, work.states.shape[2]), np.uint8)
+        masses = np.zeros((2, size))
         depths = np.zeros((2, size), np.int32)
         states[:, :capacity], masses[:, :capacity], depths[:, :capacity] = work.states, work.masses, work.depths
         slots = np.empty(4 * size, np.int32)

@@ -40,17 +40,25 @@ def _gain(sweep: _Sweep, node: int) -> float:
 @inline
 def _greedy(sweep: _Sweep, first: int, noise: Floats, limit: float) -> float:
     for node in range(len(sweep.left)):
-        sweep.left[node], sweep.placed[node] = sweep.starts[node + 1] - sweep.starts[node], _UNSEEN
-    sweep.candidates[0], waiting, width, cost = first, 1, 0, 0.0
+        sweep.left[node] = sweep.starts[node + 1] - sweep.starts[node]
+        sweep.placed[node] = _UNSEEN
+    sweep.candidates[0] = first
+    waiting = 1
+    width = 0
+    cost = 0.0
     for step in range(len(sweep.left)):
         best, most = 0, -math.inf
         for i in range(waiting):
             gain = _gain(sweep, sweep.candidates[i]) + noise[sweep.candidates[i]]
             best, most = (i, gain) if gain > most else (best, most)
-        node, waiting, width = sweep.candidates[best], waiting - 1, width + 1
+        node = sweep.candidates[best]
+        waiting = waiting - 1
+        width = width + 1
         for i in range(best, waiting):  # ties go to the oldest
             sweep.candidates[i] = sweep.candidates[i + 1]
-        sweep.order[step], sweep.placed[node], cost = node, _PLACED, cost + _GROWTH ** min(width, _WIDEST)
+        sweep.order[step] = node
+        sweep.placed[node] = _PLACED
+        cost = cost + _GROWTH ** min(width, _WIDEST)
         if cost >= limit:
             return math.inf
         for other in sweep.neighbours[sweep.starts[node] : sweep.starts[node + 1]]:
@@ -78,19 +86,20 @@ def _best(sweep: _Sweep, firsts: Ints, noise: Floats, cost: float, best: Ints) -
 def node_order(size: int, pairs: Sequence[tuple[int, int]], effort: float = 1.0) -> list[int]:
     """For a connected graph with no parallel links. The search goes on while it is cheap beside the sweep itself."""
     ends = np.array(pairs, np.int32)
-    tails, heads = np.concatenate([ends[:, 0], ends[:, 1]]), np.concatenate([ends[:, 1], ends[:, 0]])
+    tails = np.concatenate([ends[:, 0], ends[:, 1]])
+    heads = np.concatenate([ends[:, 1], ends[:, 0]])
     degrees = np.bincount(tails, minlength=size)
     scratch = (np.zeros(size, np.int32) for _ in range(4))
     sweep = _Sweep(np.append(0, np.cumsum(degrees)).astype(np.int32), heads[np.argsort(tails, kind="stable")], *scratch)
-    best, firsts = np.zeros(size, np.int32), np.argsort(degrees, kind="stable")[:_FIRST_TRIES].astype(np.int32)
-    cost, tries, work = (
-        _best(sweep, firsts, np.zeros((1, 2 * size)), math.inf, best),
-        _FIRST_TRIES,
-        len(tails) * _WORK_PER_END,
-    )
+    best = np.zeros(size, np.int32)
+    firsts = np.argsort(degrees, kind="stable")[:_FIRST_TRIES].astype(np.int32)
+    cost = _best(sweep, firsts, np.zeros((1, 2 * size)), math.inf, best)
+    tries = _FIRST_TRIES
+    work = len(tails) * _WORK_PER_END
     while tries * work < min(cost, _MOST_WORK * effort):
         generator = np.random.default_rng(tries)
         noise = generator.random((4, 2 * size)) * np.array([[0.02], [0.1], [0.25], [0.5]])
-        cost, tries = _best(sweep, generator.integers(size, size=tries, dtype=np.int32), noise, cost, best), 2 * tries
+        cost = _best(sweep, generator.integers(size, size=tries, dtype=np.int32), noise, cost, best)
+        tries = 2 * tries
     order: list[int] = best.tolist()
     return order

@@ -69,12 +69,15 @@ def expand(system: System, diagram: Diagram, by_type: bool, checkpoint: Callable
 
 def disjoint_products(system: System, diagram: Diagram) -> list[dict[str, bool]] | None:
     """The ways to work, no two of which can hold at once: for some components, whether each is up. None if too many."""
-    nodes, names, ways = diagram.nodes.tolist(), list(system.components), [1, 0]
+    nodes = diagram.nodes.tolist()
+    names = list(system.components)
+    ways = [1, 0]
     for _, low, high in nodes[2:]:
         ways.append(min(ways[low] + ways[high], _MOST_PRODUCTS + 1))
     if ways[diagram.root] > _MOST_PRODUCTS:
         return None
-    found, pending = [], [(diagram.root, dict[str, bool]())]
+    found = []
+    pending = [(diagram.root, dict[str, bool]())]
     while pending:
         node, product = pending.pop()
         if node == 0:

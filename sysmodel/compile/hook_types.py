@@ -101,7 +101,8 @@ class _Attributes(AttributeTemplate):
 
 @lower_getattr_generic(StateType)
 def _get(context: Any, builder: Any, kind: StateType, value: Any, attribute: str) -> Any:
-    state, name = cgutils.create_struct_proxy(kind)(context, builder, value=value), attribute.upper()
+    state = cgutils.create_struct_proxy(kind)(context, builder, value=value)
+    name = attribute.upper()
     if name not in kind.variables:
         place, whole = kind.constants[name]
         number = builder.load(cgutils.gep(builder, state.constants, place))

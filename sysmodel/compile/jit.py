@@ -62,7 +62,8 @@ def load(text: str, names: Sequence[str], optimise: bool = True) -> Library:
         code = _read(path) if path else None
         if code is None:
             module = llvm.parse_assembly(text)
-            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            module.triple = machine.triple
+            module.data_layout = str(machine.target_data)
             module.verify()
             code = machine.emit_object(module)
             if path:

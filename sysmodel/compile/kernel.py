@@ -66,7 +66,8 @@ def _imports(module: str) -> set[str]:
 @functools.cache
 def source_digest(module: str) -> str:
     """Numba notices changes to a kernel's own file only, so the cache is keyed by all that it may inline."""
-    reached, pending = {__name__, module}, [module]
+    reached = {__name__, module}
+    pending = [module]
     while pending:
         fresh = _imports(pending.pop()) - reached
         reached |= fresh

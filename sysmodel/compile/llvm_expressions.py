@@ -188,7 +188,9 @@ class Function:
 
     @contextmanager
     def only_if(self, condition: str) -> Iterator[None]:
-        known, inside, after = dict(self._known), self.label(), self.label()
+        known = dict(self._known)
+        inside = self.label()
+        after = self.label()
         self.do(f"br i1 {condition}, label %{inside}, label %{after}")
         self.begin(inside)
         yield
@@ -285,7 +287,10 @@ class Function:
         slots = [self.address("double", "%arguments", i) for i in range(len(numbers))]
         running, calls = (self.address("i64", "%context", word) for word in (HOOK_RUNNING, HOOK_CALLS))
         target = self.load("ptr", self._integers, place, stride="i64")
-        wanted, before, inside, after = self.both(active, self.negation(bad)), self.block, self.label(), self.label()
+        wanted = self.both(active, self.negation(bad))
+        before = self.block
+        inside = self.label()
+        after = self.label()
         self.do(f"br i1 {wanted}, label %{inside}, label %{after}")
         self.begin(inside)
         for number, slot in zip(numbers, slots, strict=True):
@@ -295,7 +300,8 @@ class Function:
         state = "%out" if effect else "%state"
         status = self.fresh(f"call i64 {target}(ptr {self._reals}, ptr {state}, ptr %arguments)")
         self.do(f"store i64 0, ptr {running}")
-        raised, returned = self.fresh(f"icmp ne i64 {status}, 0"), self.fresh("load double, ptr %arguments")
+        raised = self.fresh(f"icmp ne i64 {status}, 0")
+        returned = self.fresh("load double, ptr %arguments")
         self.do(f"br label %{after}")
         self.begin(after)
         value = self.fresh(f"phi double [0.0, %{before}], [{returned}, %{inside}]")
@@ -318,7 +324,10 @@ class Function:
 
     def _operate(self, x: Expr, values: list[str]) -> Term:
         kind = x.args[0].kind
-        real, word, a, b = kind is Kind.REAL, TYPES[kind], values[0], values[-1]
+        real = kind is Kind.REAL
+        word = TYPES[kind]
+        a = values[0]
+        b = values[-1]
         match x.op:
             case "state":
                 loaded = self.load("i32", "%state", self.op(f"add i64 {a}, {x.data.offset}"))

@@ -62,7 +62,9 @@ def translate(model: RuleModel) -> Translation:
 
 def _group(number: int, rules: Sequence[Rule], members: range, data: Data) -> Function:
     """Writes some rules' numbers, and the sum of their rates."""
-    f, bad, rates = Function(f"group{number}", data, internal=True), "false", []
+    f = Function(f"group{number}", data, internal=True)
+    bad = "false"
+    rates = []
     for r in members:
         guard = f.term(rules[r].guard)
         active = f.both(guard.value, f.negation(guard.bad))
@@ -137,7 +139,9 @@ def _fire(model: RuleModel, rules: Sequence[Rule], readers: Sequence[int], data:
 
 def _after_hook(f: Function, model: RuleModel, readers: Sequence[int]) -> str:
     """A hook may have written anything, so the whole successor is checked and compared, a vector at a time."""
-    variables, bad, stale = [variable for variable, _ in model.elements()], "false", "0"
+    variables = [variable for variable, _ in model.elements()]
+    bad = "false"
+    stale = "0"
     for first in range(0, len(variables), _LANES):
         part, masks = variables[first : first + _LANES], readers[first : first + _LANES]
         vector, word = f"<{len(part)} x i32>", f"i{len(part)}"
@@ -178,7 +182,8 @@ def _values(name: str, expressions: Sequence[Expr], data: Data) -> Iterator[Func
     """A function that writes each expression's value to `out`, as a real."""
     whole = Function(name, data)
     for first in range(0, len(expressions), _GROUP):
-        f, bad = Function(f"{name}{first}", data, internal=True), "false"
+        f = Function(f"{name}{first}", data, internal=True)
+        bad = "false"
         for i, x in enumerate(expressions[first : first + _GROUP], first):
             term = f.term(x)
             f.store("double", f.as_real(term.value, x.kind), "%out", i)

@@ -131,7 +131,10 @@ def _race_is_possible(machine: Machine) -> bool:
         if enabled(machine, rule):
             mean, square = recovery_moments(machine, rule)
             share = machine.rates[rule]
-            present, total, first, second = True, total + share, first + share * mean, second + share * square
+            present = True
+            total = total + share
+            first = first + share * mean
+            second = second + share * square
     if not present:
         return True
     for rule in range(machine.slow_rules, machine.exponential_rules):

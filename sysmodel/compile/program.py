@@ -37,7 +37,8 @@ class Program:
         self.rule_bits = [bit for group, bit in zip(groups, bits, strict=True) for _ in group]
         self.model = model
         self._library = jit.load(text, ENTRY_POINTS, optimise)
-        self._reals, self._integers = np.array(data.reals, np.float64), np.array(data.integers, np.int64)
+        self._reals = np.array(data.reals, np.float64)
+        self._integers = np.array(data.integers, np.int64)
         self._groups = np.array([*(group.start for group in groups), len(self.rules)], np.int64)
         timings = [rule.timing for rule in self.rules]
         self._slow_rules, self._exponential_rules = (bisect_right(timings, t) for t in (Timing.SLOW, Timing.FAST))
@@ -99,7 +100,8 @@ class Program:
         if machine.context[FAULT] == NO_FAULT:
             return
         source = source or self.model
-        state, where = machine.witness[: source.width].tolist(), Location(source.name)
+        state = machine.witness[: source.width].tolist()
+        where = Location(source.name)
         place = f"in state {source.describe(state)}."
         if machine.context[FAULT] == ENDLESS_PATH:
             message = f"a path took {limits.PATH_STEPS:,} steps without ending: the model loops endlessly"

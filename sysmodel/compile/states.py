@@ -49,7 +49,8 @@ def new_table(packed: Packing, capacity: int) -> StateTable:
 
 def grown(table: StateTable, capacity: int) -> StateTable:
     """A larger table in which every state keeps its number."""
-    larger, size = new_table(table.packing, capacity), int(table.size[0])
+    larger = new_table(table.packing, capacity)
+    size = int(table.size[0])
     larger.keys[:size] = table.keys[:size]
     _reindex(larger, size)
     return larger

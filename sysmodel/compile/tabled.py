@@ -50,7 +50,8 @@ def tabled(model: RuleModel, hook: Simulation, slow: int) -> tuple[int, Any]:
             f"the variables that {hook.__name__} takes have more than {limits.CONFIGURATIONS:,} values between them"
         )
         raise ModelError(message, hint="Give it fewer, or narrow their ranges.")
-    table, slots = np.zeros(size, np.int64), [(v, v.offset + i) for v in hook.variables(model) for i in range(v.size)]
+    table = np.zeros(size, np.int64)
+    slots = [(v, v.offset + i) for v in hook.variables(model) for i in range(v.size)]
     steps = (
         _STEP.format(i=i, next=i + 1, slot=slot, low=v.low, span=v.high - v.low + 1)
         for i, (v, slot) in enumerate(slots)

@@ -144,11 +144,15 @@ class _Batch(Generic[_Task, _Result]):
         workers: int,
         pool: WorkerPool,
     ) -> None:
-        self._new_worker, self._tasks, self._pool = new_worker, iter(tasks), pool
+        self._new_worker = new_worker
+        self._tasks = iter(tasks)
+        self._pool = pool
         self._changed = threading.Condition()
         self._done: dict[int, tuple[_Result] | BaseException] = {}
         self._given = self._taken = 0
-        self._lead, self._running, self._closed = _TASKS_AHEAD * workers, workers, False
+        self._lead = _TASKS_AHEAD * workers
+        self._running = workers
+        self._closed = False
         self._threads = [threading.Thread(target=self._serve, name=_THREAD_NAME, daemon=True) for _ in range(workers)]
         for thread in self._threads:
             thread.start()

@@ -18,7 +18,8 @@ class Places:
     """Where each table and key starts. tomllib keeps no positions, so the lines are scanned for them."""
 
     def __init__(self, file: str, text: str = "") -> None:
-        self.file, self._lines = file, text.split("\n")
+        self.file = file
+        self._lines = text.split("\n")
 
     @functools.cached_property
     def _starts(self) -> dict[tuple[str, ...], int]:
@@ -112,7 +113,9 @@ class Section:
             return [name[1:-1]]
         if (found := _RANGE.fullmatch(name)) is None:
             return [name]
-        stem, first, last = found[1], int(found[2]), int(found[3])
+        stem = found[1]
+        first = int(found[2])
+        last = int(found[3])
         if not 0 <= last - first < limits.ARRAY_ELEMENTS:
             raise self.error(f"the range {name} must run upwards, over at most {limits.ARRAY_ELEMENTS:,} names")
         return [f"{stem}{i:0{len(found[2])}}" for i in range(first, last + 1)]

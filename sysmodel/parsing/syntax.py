@@ -33,7 +33,8 @@ class Node:
     __slots__ = ("args", "children", "data", "depth", "first", "last", "signs")
 
     def __init__(self, data: str, children: list[Any]) -> None:
-        self.data, self.children = str(data), children
+        self.data = str(data)
+        self.children = children
         if data.startswith("_"):
             return
         self.args: list[Any] = [c for c in children if isinstance(c, Node) or c.type in _MEANINGFUL]
@@ -68,7 +69,8 @@ class Document:
     """A text and the name of the file that it came from."""
 
     def __init__(self, file: str, text: str) -> None:
-        self.file, self.text = file, text.translate(_TYPOGRAPHY)
+        self.file = file
+        self.text = text.translate(_TYPOGRAPHY)
         self._lines = self.text.split("\n")
 
     def parse(self, grammar: str, start: str = "start", text: str | None = None) -> Node:

@@ -47,7 +47,9 @@ def _add(variable: Variable, amount: int) -> Assignment:
 
 class _Lowering:
     def __init__(self, net: NetDescription) -> None:
-        self.net, self.draft, self.start = net, Draft(net.name), [place.tokens for place in net.places]
+        self.net = net
+        self.draft = Draft(net.name)
+        self.start = [place.tokens for place in net.places]
         growing = any(sum(_change(own.inputs, own.outputs).values()) > 0 for own in net.transitions)
         self._most = UNLIMITED if growing else min(sum(self.start), UNLIMITED)
         self._places = [self.draft.add_variable(own.name, (0, min(own.capacity, self._most))) for own in net.places]
@@ -90,7 +92,9 @@ class _Lowering:
 
     def _holding(self, own: Transition) -> list[Rule]:
         """Exponential firings in progress are counted. Others each have a server, with a clock of its own."""
-        clocked, rules, earlier = isinstance(own.timing, Delay), [], list[Expr]()
+        clocked = isinstance(own.timing, Delay)
+        rules = []
+        earlier = list[Expr]()
         count = min(own.servers, self._most)
         if clocked and count > _MOST_CLOCKS:
             message = f"more than {_MOST_CLOCKS} firings of {own.name} could be in progress, each with a clock"
@@ -100,10 +104,8 @@ class _Lowering:
             busy = self.draft.add_variable(name, (0, 1 if clocked else count))
             self.start.append(0)
             free = ex.compare("<", ex.state(busy), ex.const(busy.high))
-            begins, ends = (
-                (*self._moves(own.inputs, ()), _add(busy, 1)),
-                (*self._moves((), own.outputs), _add(busy, -1)),
-            )
+            begins = (*self._moves(own.inputs, ()), _add(busy, 1))
+            ends = (*self._moves((), own.outputs), _add(busy, -1))
             rules.append(
                 self._instant(own, f"{own.name} begins", ex.all_of([self._enabled(own), free, *earlier]), begins)
             )
@@ -114,7 +116,8 @@ class _Lowering:
     def rules(self, own: Transition) -> list[Rule]:
         if own.holds:
             return self._holding(own)
-        guard, changes = self._enabled(own), self._moves(own.inputs, own.outputs)
+        guard = self._enabled(own)
+        changes = self._moves(own.inputs, own.outputs)
         if own.timing is None:
             return [self._instant(own, own.name, guard, changes)]
         degrees = (ex.quotient(ex.state(self._places[place]), ex.const(weight)) for place, weight in own.inputs)
@@ -128,7 +131,8 @@ def rule_model(net: NetDescription) -> RuleModel:
     if max(len(net.places), len(net.transitions)) > limits.RULES:
         raise OnlyTimed(f"the net has more than {limits.RULES:,} places or transitions", hint=_OTHERWISE)
     lowering = _Lowering(net)
-    draft, rewards = lowering.draft, dict[str, tuple[str, Mapping[str, float]]](net.rewards)
+    draft = lowering.draft
+    rewards = dict[str, tuple[str, Mapping[str, float]]](net.rewards)
     if net.reward is not None and net.reward.upper() not in map(str.upper, rewards):
         rewards[net.reward] = (net.reward, {})
     for own in net.transitions:

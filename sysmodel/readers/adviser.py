@@ -25,15 +25,14 @@ def _inputs(paths: Sequence[Path]) -> Iterator[tuple[str, Location]]:
     for path in paths:
         current, ended = "", False
         for number, line in enumerate(read_text(path).split("\n"), 1):
-            words, where = line.lower().split(), Location(str(path), number, 0, line)
+            words = line.lower().split()
+            where = Location(str(path), number, 0, line)
             if not words:
                 ended = True
             elif words[0] == "input":
                 given = words[1] if len(words) > 1 else ""
-                current, ended = (
-                    next((name for name in _INPUTS if len(given) > 2 and name.startswith(given)), ""),
-                    False,
-                )
+                current = next((name for name in _INPUTS if len(given) > 2 and name.startswith(given)), "")
+                ended = False
                 if not current:
                     raise ModelError(f"unknown command input {given}", where, suggest(given, _INPUTS))
                 if current == "restriction" and words[2:] != ["selftalk"]:

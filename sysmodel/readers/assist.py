@@ -101,7 +101,8 @@ class _Reading:
             raise
 
     def _finish(self, start: list[int], run_code: bool) -> RuleModel:
-        hooks, settings = self._file.hooks, self._sure.settings()
+        hooks = self._file.hooks
+        settings = self._sure.settings()
         if hooks and run_code and self._file.hooks_line:
             self._draft.warn("hooks", f"running the Python code in {hooks.path}", self._file.hooks_line)
         importance = self._expressions.find_hook("importance")
@@ -247,7 +248,8 @@ class _Reading:
     def _initial(self, node: Node) -> None:
         if self._start is not None or not self._draft.variables:
             raise ModelError("the model has one START, after SPACE")
-        self._start, self._start_where = [], self._document.where(node)
+        self._start = []
+        self._start_where = self._document.where(node)
         for variable, at, value in self._rules.vector(node.args[0], {}):
             if value is None:
                 raise ModelError(f"START gives no value for {variable.element_name(at)}")

@@ -103,7 +103,8 @@ class Expressions:
     def slots(self, node: Node, scope: Scope, rate: bool = False) -> Iterator[Expr | None]:
         """A list flattened, with `n OF v` repeated. An empty slot is None."""
         if node.data == "repeat":
-            times, repeated = self._times(node, scope), list(self.slots(node.args[1], scope, rate))
+            times = self._times(node, scope)
+            repeated = list(self.slots(node.args[1], scope, rate))
             self.spend(times * len(repeated))
             yield from repeated * times
         elif node.data == "slot" and not node.args:
@@ -140,7 +141,8 @@ class Expressions:
         for item in node.args:
             times = 1
             while item.data == "repeat":
-                times, item = times * self._times(item, scope), item.args[1]
+                times = times * self._times(item, scope)
+                item = item.args[1]
             row = self.values(item, scope, rate)
             if (len(rows) + times) * len(row.items) > limits.ARRAY_ELEMENTS:
                 raise ModelError(f"the array has more than {limits.ARRAY_ELEMENTS:,} elements")
@@ -201,7 +203,8 @@ class Expressions:
         raise ModelError(f"unknown name {spelling}", hint=suggest(name, [*self.names, *self.sure.values]))
 
     def _pick(self, spelling: str, axes: Sequence[Axis], indices: Sequence[Expr], scope: Scope, rate: bool) -> Expr:
-        name, at = spelling.upper(), ex.position(spelling, axes, indices)
+        name = spelling.upper()
+        at = ex.position(spelling, axes, indices)
         meaning = None if name in scope else self.names.get(name)
         if isinstance(meaning, Variable):
             return ex.state(meaning, at)
@@ -258,7 +261,8 @@ class Expressions:
         return ex.negate(operand) if node.signs == ["-"] else ex.add(operand)
 
     def _read_power(self, node: Node, scope: Scope, rate: bool) -> Expr:
-        base, exponent = node.args[0], self.read(node.args[1], scope, rate)
+        base = node.args[0]
+        exponent = self.read(node.args[1], scope, rate)
         negated = base.data == "unary" and base.signs == ["-"]
         if negated:
             message = "-A**B is (-A)**B to ASSIST but -(A**B) in a rate, which SURE reads; add brackets"

@@ -44,7 +44,8 @@ def _links(path: Path, lines: list[str]) -> Iterator[Item]:
     rows = [(i, row) for i in range(first + 1, len(lines)) if (row := cells(lines[i], delimiter))]
     commas = any("," in cell for _, row in rows for name, cell in zip(names, row, strict=False) if meaning(name))
     for index, row in rows:
-        where, given = Location(str(path), index + 1, 0, lines[index]), dict(zip(names, row, strict=False))
+        where = Location(str(path), index + 1, 0, lines[index])
+        given = dict(zip(names, row, strict=False))
         try:
             if len(row) > len(names):
                 message = f"this row has {len(row)} values for {len(names)} columns"

@@ -121,7 +121,8 @@ def open_source(paths: Sequence[Path], options: Mapping[str, Any]) -> Source:
         from sysmodel.readers.graphs import generated
 
         return graph_source(generated(str(paths[0])), options)
-    name, hooks = format_of(paths[0], options.get("format")), options.get("hooks")
+    name = format_of(paths[0], options.get("format"))
+    hooks = options.get("hooks")
     if hooks is not None and name != "assist":
         raise ModelError("only ASSIST models take hooks", Location(str(paths[0])))
     if name in _GRAPH_READERS:
@@ -168,7 +169,8 @@ def narrowed(source: Source, options: Mapping[str, Any]) -> Source:
     """The source as some options change it."""
     reward, level = options.get("reward"), options.get("below")
     if isinstance(source, Rewarded):
-        reward, level = reward or source.reward, source.level if level is None else level
+        reward = reward or source.reward
+        level = source.level if level is None else level
         source = source.source
     if hasattr(source, "failure"):  # these formats take their conditions as expressions
         source = copy.copy(source)

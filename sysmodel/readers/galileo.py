@@ -48,14 +48,18 @@ class _Statement(NamedTuple):
 
 def _statements(path: Path) -> Iterator[_Statement]:
     text = read_text(path).translate(str.maketrans("\u201c\u201d\u2212", '""-'))
-    lines, words = text.split("\n"), list[str]()
-    line, position, where = 1, 0, Location(str(path))
+    lines = text.split("\n")
+    words = list[str]()
+    line = 1
+    position = 0
+    where = Location(str(path))
     for found in _TOKEN.finditer(text):
         token = found[0]
         if token.startswith(("//", "/*")) and token != "/*":
             continue
         if not words or token in ('"', "/*"):
-            line, position = line + text.count("\n", position, found.start()), found.start()
+            line = line + text.count("\n", position, found.start())
+            position = found.start()
             where = Location(str(path), line, 0, lines[line - 1])
         if token in ('"', "/*"):
             raise ModelError(f"this {token} is never closed", where)
@@ -89,7 +93,9 @@ class _Reader:
             self.design.notices.append(notice("ignored" if key in _IGNORED else key, message, where))
 
     def read(self, words: list[str], where: Location) -> None:
-        keyword, name, names = words[0].lower(), words[0].strip('"'), [word.strip('"') for word in words[1:]]
+        keyword = words[0].lower()
+        name = words[0].strip('"')
+        names = [word.strip('"') for word in words[1:]]
         if keyword == "toplevel":
             if len(names) != 1 or self.design.tops:
                 raise ModelError(

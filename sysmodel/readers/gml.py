@@ -44,7 +44,8 @@ def _parse(path: Path) -> _Entries:
 
 
 def read_gml(path: Path) -> Graph:
-    graphs, graph = [value for key, value, _ in _parse(path) if key == "graph"], Graph(str(path))
+    graphs = [value for key, value, _ in _parse(path) if key == "graph"]
+    graph = Graph(str(path))
     if len(graphs) != 1 or not isinstance(graphs[0], list):
         raise ModelError("expected one graph [ ... ]", Location(str(path)))
     directed = any(key == "directed" and value != "0" for key, value, _ in graphs[0])
@@ -53,7 +54,8 @@ def read_gml(path: Path) -> Graph:
             data = (
                 {key: value for key, value, _ in entries if isinstance(value, str)} if isinstance(entries, list) else {}
             )
-            needed, where = ("id",) if kind == "node" else ("source", "target"), Location(str(path), line)
+            needed = ("id",) if kind == "node" else ("source", "target")
+            where = Location(str(path), line)
             if missing := [key for key in needed if key not in data]:
                 raise ModelError(f"this {kind} has no {missing[0]}", where)
             item = Item(tuple(data[key] for key in needed), data, where, directed and kind == "edge")

@@ -12,10 +12,12 @@ def _under(element: Element, tag: str) -> list[Element]:
 
 
 def read_graphml(path: Path) -> Graph:
-    root, graph = read_xml(path, keep_text=True), Graph(str(path))
+    root = read_xml(path, keep_text=True)
+    graph = Graph(str(path))
     if root.tag != "graphml" or len(graphs := _under(root, "graph")) != 1:
         raise ModelError("expected <graphml> with one <graph> in it", root.where)
-    names, defaults = {}, {"node": dict[str, str](), "edge": dict[str, str]()}
+    names = {}
+    defaults = {"node": dict[str, str](), "edge": dict[str, str]()}
     for key in _under(root, "key"):
         names[key.get("id")] = key.attributes.get("attr.name", key.get("id"))
         for kind in (kind for kind in defaults if key.attributes.get("for", "all") in (kind, "all")):

@@ -95,7 +95,8 @@ def _law(attributes: Mapping[str, Any], repair: Formula | None) -> Law | None:
         if not lives:
             return None
         return Law(laws.FIXED, (float(given["failure"] if "failure" in given else 1 - given["reliability"]),))
-    life, value = lives[0], float(given[lives[0]])
+    life = lives[0]
+    value = float(given[lives[0]])
     rate = 1 / value if life == "mttf" else value * RATE_UNITS[life]
     if "mttr" in given:
         repair = 1 / float(given["mttr"])
@@ -125,7 +126,9 @@ class Parts:
     """Makes a component for each link and node that can fail."""
 
     def __init__(self, design: Design, prefix: str = "") -> None:
-        self._design, self._prefix, self._taken = design, prefix, Counter[str]()
+        self._design = design
+        self._prefix = prefix
+        self._taken = Counter[str]()
 
     def add(self, ends: tuple[str, ...], one_way: bool, component: Component) -> str:
         name = self._prefix + (f"node {ends[0]}" if len(ends) == 1 else ("->" if one_way else "--").join(ends))
@@ -136,10 +139,14 @@ class Parts:
 
 
 def _parts(design: Design, kind: str, items: list[Item], given: Mapping[str, Formula]) -> list[str | None]:
-    default, parts, found = _default(design, kind, given), Parts(design), list[str | None]()
-    repair, own_laws = f"{kind}_repair_rate" if f"{kind}_repair_rate" in given else None, 0
+    default = _default(design, kind, given)
+    parts = Parts(design)
+    found = list[str | None]()
+    repair = f"{kind}_repair_rate" if f"{kind}_repair_rate" in given else None
+    own_laws = 0
     for item in items:
-        title, loop = f"{kind} {'--'.join(item.ends)}", len(set(item.ends)) < len(item.ends)
+        title = f"{kind} {'--'.join(item.ends)}"
+        loop = len(set(item.ends)) < len(item.ends)
         try:
             law = _law(item.attributes, repair) if item.attributes else None
         except ModelError as error:
@@ -147,10 +154,8 @@ def _parts(design: Design, kind: str, items: list[Item], given: Mapping[str, For
         if law is None and default is None and kind == "link" and not loop:
             hint = "Give it an attribute such as failure or rate, or give --link-failure or --link-rate."
             missing = ModelError(f"{title} has no failure data", item.where or Location(design.name), hint)
-            design.parameters["link_failure"], default = (
-                Parameter(UNSET, missing=missing),
-                Law(laws.FIXED, ("link_failure",)),
-            )
+            design.parameters["link_failure"] = Parameter(UNSET, missing=missing)
+            default = Law(laws.FIXED, ("link_failure",))
         if law is not None:
             own_laws += 1
         chosen = None if loop else law or default
@@ -178,7 +183,8 @@ def _place(attributes: Mapping[str, Any]) -> tuple[float, float] | None:
 
 def draft(graph: Graph, given: Mapping[str, Formula], directed: bool = False) -> Design:
     """`given` has options such as link_failure, each of which becomes a parameter. By default nodes never fail."""
-    design, listed = Design(graph.name), dict[str, Item]()
+    design = Design(graph.name)
+    listed = dict[str, Item]()
     for item in graph.nodes:
         if listed.setdefault(item.ends[0], item) is not item:
             raise ModelError(f"two nodes have the id {item.ends[0]}", item.where or Location(graph.name))

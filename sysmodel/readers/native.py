@@ -154,7 +154,8 @@ def _block(section: Section) -> Block:
             raise items[2].error("say how many of these must work", f"Write {{ need = 1, of = {list(parts[:3])} }}.")
         return Block(ends, parts)
     entries = items[2].table("need", "one_way", required=["of"])
-    parts, need = entries["of"].names(), entries["need"].integer() if "need" in entries else 1
+    parts = entries["of"].names()
+    need = entries["need"].integer() if "need" in entries else 1
     if not 1 <= need <= len(parts) or len(set(parts)) < len(parts):
         raise items[2].error(f"it needs {need} of {len(set(parts))} different parts")
     return Block(ends, parts, need, "one_way" in entries and entries["one_way"].flag())

@@ -37,14 +37,16 @@ def _group(design: Design, name: str, section: Section) -> None:
 
 def _standby(design: Design, name: str, section: Section) -> None:
     entries = section.table("mode", "dormancy", "failover", required=["active", "spares"])
-    active, spares = entries["active"].names(), entries["spares"].names()
+    active = entries["active"].names()
+    spares = entries["spares"].names()
     if both := [member for member in spares if member in active]:
         raise entries["spares"].error(f"{both[0]} is active from the start, so it cannot be a spare")
     mode = entries["mode"].text() if "mode" in entries else "warm"
     if mode not in (*_MODES, "warm") or (mode == "warm") != ("dormancy" in entries):
         raise section.error('give mode = "cold" or "hot", or for warm spares their dormancy')
     dormancy = formula(entries["dormancy"]) if mode == "warm" else _MODES[mode]
-    size, failover = len(active), timer(entries.get("failover"))
+    size = len(active)
+    failover = timer(entries.get("failover"))
     design.add(name, Group(active + spares, size, size, 1, 1, dormancy, failover, standby=True, where=section.where))
 
 
@@ -70,7 +72,8 @@ def _propagation(design: Design, name: str, section: Section) -> None:
 
 def _cluster(design: Design, key: str, section: Section) -> None:
     """In a range of clusters, # in a member's name stands for each cluster's number."""
-    entries, names = section.table(required=["members", "require"]), section.expand(key)
+    entries = section.table(required=["members", "require"])
+    names = section.expand(key)
     for name in names:
         number = re.findall(r"\d+$", name)[0] if names != [key.strip("`")] else "#"
         members = tuple(member.replace("#", number) for member in entries["members"].names())

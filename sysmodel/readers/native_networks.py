@@ -18,7 +18,8 @@ def _ids(section: Section) -> tuple[str, ...]:
 def read_network(design: Design, name: str, section: Section) -> None:
     """A part is a type or a law, of which each user gets its own; or a component or gate; or false for none."""
     entries = section.table("links", "generate", "link", "node", "nodes", "terminals", "sources", "directed")
-    parts, directed = Parts(design, f"{name} "), "directed" in entries and entries["directed"].flag()
+    parts = Parts(design, f"{name} ")
+    directed = "directed" in entries and entries["directed"].flag()
 
     def part(ends: tuple[str, ...], one_way: bool, given: Section | None) -> str | None:
         if given is None or given.value is False:

@@ -57,7 +57,8 @@ class _Names:
         return known_as
 
     def find(self, element: Element, scope: str) -> str:
-        name, wanted = element.get("name"), element.attributes.get("type", element.tag)
+        name = element.get("name")
+        wanted = element.attributes.get("type", element.tag)
         found = self._paths.get(f"{scope}.{name}") or self._public.get(name) or self._paths.get(name)
         if found is None:
             raise ModelError(

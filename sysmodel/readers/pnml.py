@@ -71,7 +71,9 @@ def _delay(element: Element) -> Any:
 
 
 def _timing(element: Element) -> dict[str, Any]:
-    timed, rate, delay = _flag(element, "timed"), _number(element, "rate", math.nan), _child(element, "delay")
+    timed = _flag(element, "timed")
+    rate = _number(element, "rate", math.nan)
+    delay = _child(element, "delay")
     found = {"priority": _count(element, "priority", 1), "weight": _number(element, "weight", 1.0)}
     if timed is False and delay is None:
         return found if math.isnan(rate) else found | {"weight": rate}
@@ -82,7 +84,8 @@ def _timing(element: Element) -> dict[str, Any]:
 
 class _Reader:
     def __init__(self, name: str, elements: Sequence[Element]) -> None:
-        self.net, self._nodes = PetriNet(name), dict[str, Element]()
+        self.net = PetriNet(name)
+        self._nodes = dict[str, Element]()
         for element in (element for element in elements if element.tag in _NODES):
             if self._nodes.setdefault(element.get("id"), element) is not element:
                 raise ModelError(f"two elements have the id {element.get('id')}", element.where)
@@ -102,9 +105,11 @@ class _Reader:
         raise ModelError("its references go round in a circle")
 
     def _arc(self, element: Element) -> None:
-        source, target = self._end(element.get("source")), self._end(element.get("target"))
+        source = self._end(element.get("source"))
+        target = self._end(element.get("target"))
         kind = (_text(element, "type") or _text(element, "arctype") or element.attributes.get("type", "normal")).lower()
-        inward, weight = self._nodes[source].tag == "place", _count(element, "inscription", 1)
+        inward = self._nodes[source].tag == "place"
+        weight = _count(element, "inscription", 1)
         if self._nodes[source].tag == self._nodes[target].tag:
             raise ModelError("an arc joins a place and a transition")
         if kind != "normal" and not (inward and kind in (*_INHIBITORS, "read", "test")):

@@ -60,7 +60,9 @@ def read_prism(paths: Sequence[Path]) -> PrismFile:
 
 class _Reading:
     def __init__(self, file: PrismFile, overrides: Overrides) -> None:
-        self._file, self._document, self._draft = file, file.document, Draft(file.name)
+        self._file = file
+        self._document = file.document
+        self._draft = Draft(file.name)
         self._definitions: dict[tuple[str, bool], Node] = {}  # by name, and whether it is a label
         self._variables: dict[str, tuple[Variable, str | None]] = {}  # and the module that may change each
         self._known: dict[tuple[str, bool, int], Expr | None] = {}
@@ -88,7 +90,8 @@ class _Reading:
             return value if kind is None else ex.convert(value, kind)
 
     def _constant(self, item: Node) -> Expr:
-        name, kinds = item.args[0], {"BOOL": Kind.BOOL, "DOUBLE": Kind.REAL, "RATE": Kind.REAL, "PROB": Kind.REAL}
+        name = item.args[0]
+        kinds = {"BOOL": Kind.BOOL, "DOUBLE": Kind.REAL, "RATE": Kind.REAL, "PROB": Kind.REAL}
         kind = next((kinds[sign] for sign in item.signs if sign in kinds), Kind.INT)
         if name in self._overrides:
             given = self._overrides[name]
@@ -123,7 +126,8 @@ class _Reading:
             )
         key = (name, label, id(renaming) if item.data == "formula" else 0)
         if key not in self._known:
-            self._known[key], self._depth = None, self._depth + 1
+            self._known[key] = None
+            self._depth = self._depth + 1
             if self._depth > _DEFINITION_DEPTH:
                 raise ModelError(f"definitions are nested more than {_DEFINITION_DEPTH} deep")
             self._known[key] = self._constant(item) if item.data == "constant" else self._read(item.args[1], renaming)
@@ -149,11 +153,9 @@ class _Reading:
 
     def _declare(self, node: Node, module: str | None, renaming: Renaming) -> None:
         name, *parts = node.args
-        name, boolean, span = (
-            renaming.get(name, str(name)),
-            "BOOL" in node.signs,
-            (-limits.STATE_VALUE, limits.STATE_VALUE),
-        )
+        name = renaming.get(name, str(name))
+        boolean = "BOOL" in node.signs
+        span = (-limits.STATE_VALUE, limits.STATE_VALUE)
         with self._document.at(node):
             if name in self._variables or (name, False) in self._definitions:
                 raise ModelError(
@@ -206,7 +208,8 @@ class _Reading:
             self._actions.add(action)
             for parts in firings:
                 name = action or f"{parts[0].module}, line {parts[0].where.line}"
-                guard, rate = ex.all_of(part.guard for part in parts), ex.multiply(*(part.rate for part in parts))
+                guard = ex.all_of(part.guard for part in parts)
+                rate = ex.multiply(*(part.rate for part in parts))
                 changes = tuple(change for part in parts for change in part.changes)
                 if len({change.variable.name for change in changes}) < len(changes):
                     raise ModelError(f"{name} sets one variable twice", parts[-1].where)
@@ -244,12 +247,11 @@ class _Reading:
         return [values[name] for name in self._variables]
 
     def _rewards(self, item: Node, place: int, transitions: Sequence[tuple[str, Rule]]) -> Reward:
-        name, parts = next((arg.strip('"') for arg in item.args if isinstance(arg, str)), str(place)), defaultdict(list)
+        name = next((arg.strip('"') for arg in item.args if isinstance(arg, str)), str(place))
+        parts = defaultdict(list)
         for line in (arg for arg in item.args if not isinstance(arg, str)):
-            guard, value = (
-                self._read(line.args[-2], self._unrenamed, Kind.BOOL),
-                self._read(line.args[-1], self._unrenamed, Kind.REAL),
-            )
+            guard = self._read(line.args[-2], self._unrenamed, Kind.BOOL)
+            value = self._read(line.args[-1], self._unrenamed, Kind.REAL)
             action = "".join(line.args[0].args) if line.data == "cost" else None
             parts[action].append(ex.choice(guard, value, ex.const(0.0)))
         rate = ex.add(ex.const(0.0), *parts.pop(None, []))
@@ -263,7 +265,9 @@ class _Reading:
         return Reward(name, rate, ex.add(ex.const(0.0), *flows), True, self._document.where(item))
 
     def model(self) -> RuleModel:
-        file, draft, modules = self._file, self._draft, list(self._modules())
+        file = self._file
+        draft = self._draft
+        modules = list(self._modules())
         constants = {str(item.args[0]): self._plain_name(item.args[0], False) for item in self._of("constant")}
         for item in self._of("shared"):
             self._declare(item.args[0], None, self._unrenamed)

@@ -28,7 +28,8 @@ Process = dict[str, list[tuple[Branch, ...]]]  # by action, the sets of branches
 def _parallel(a: Process, b: Process, shared: Collection[str]) -> Process:
     joined = {}
     for action in a | b:
-        left, right = a.get(action, []), b.get(action, [])
+        left = a.get(action, [])
+        right = b.get(action, [])
         if action == SILENT or action not in shared:
             joined[action] = left + right
         elif len(left) * len(right) > limits.RULES:
@@ -52,7 +53,8 @@ def _renamed(process: Process, names: Mapping[str, str]) -> Process:
 def composed(document: Document, system: Node | None, modules: Mapping[str, Process]) -> Process:
     if system is None:
         return reduce(_together, modules.values(), {})
-    unused, actions = dict(modules), {action for process in modules.values() for action in process}
+    unused = dict(modules)
+    actions = {action for process in modules.values() for action in process}
 
     def known(name: str) -> str:
         if name not in actions:

@@ -108,13 +108,18 @@ class _Run:
             case "read", _:
                 raise ModelError("READ is not supported under an IF")
             case _, "CLEAR":
-                self._transitions, self._initial, self._pruned = [], {}, set()
+                self._transitions = []
+                self._initial = {}
+                self._pruned = set()
             case _, "ORPROB":
                 self._warn("ignored", "ORPROB is not computed; each run is reported by itself", where)
 
     def _transition(self, document: Document, statement: Node) -> None:
-        source, target, law = _state(statement.args[0]), _state(statement.args[1]), statement.args[2]
-        timing, where = Timing[law.data.upper()], document.where(statement)
+        source = _state(statement.args[0])
+        target = _state(statement.args[1])
+        law = statement.args[2]
+        timing = Timing[law.data.upper()]
+        where = document.where(statement)
         numbers = [self.constants.evaluate(document, arg) for arg in law.args]
         if timing is Timing.RECOVERY:
             if len(numbers) not in (2, 3):
@@ -133,7 +138,8 @@ class _Run:
     def _initial_probabilities(self, document: Document, statement: Node) -> None:
         self._initial = {}
         for chance in statement.args:
-            state, ends = _state(chance.args[0]), [self.constants.evaluate(document, arg) for arg in chance.args[1:]]
+            state = _state(chance.args[0])
+            ends = [self.constants.evaluate(document, arg) for arg in chance.args[1:]]
             if state in self._initial:
                 raise ModelError(f"state {state} is listed twice", document.where(chance))
             if not 0 <= ends[0] <= ends[-1] <= 1:
@@ -177,7 +183,8 @@ class _Run:
         except ModelError as error:
             error.locate(where)
             raise
-        parameters, notices = dict(self.constants.values), tuple(self.constants.notices)
+        parameters = dict(self.constants.values)
+        notices = tuple(self.constants.notices)
         return chain_model(
             name, self._transitions, starts, self._pruned, parameters=parameters, notices=notices, **settings
         )

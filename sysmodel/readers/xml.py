@@ -42,9 +42,12 @@ class Element:
 
 def read_xml(path: Path, keep_text: bool = False) -> Element:
     """The root element. Namespace prefixes are dropped."""
-    text, file, parser = read_text(path), str(path), expat.ParserCreate()
+    text = read_text(path)
+    file = str(path)
+    parser = expat.ParserCreate()
     blank = len(text) - len(text.lstrip())
-    skipped, open_elements = text.count("\n", 0, blank), [Element("", {}, file, 0)]
+    skipped = text.count("\n", 0, blank)
+    open_elements = [Element("", {}, file, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         element = Element(tag.rpartition(":")[2], attributes, file, parser.CurrentLineNumber + skipped)
@@ -57,7 +60,8 @@ def read_xml(path: Path, keep_text: bool = False) -> Element:
     def entity(*_: Any) -> None:
         raise ModelError("entities are not allowed", Location(file, parser.CurrentLineNumber + skipped))
 
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: open_elements.pop()
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: open_elements.pop()
     parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
     if keep_text:
         parser.buffer_text, parser.CharacterDataHandler = True, characters

@@ -316,7 +316,7 @@ class ModelBuilder:
         when : Term, optional
             The condition under which it can fire. By default, always.
         fast : bool, optional
-            Marks it as ASSIST's ``FAST`` does: it may race against a `recovery`.
+            As ASSIST's ``FAST``: the probability and moments of any `recovery` beside it allow for the race against it.
         name : str, optional
             Its name in results and errors.
         costs : dict, optional
@@ -486,7 +486,8 @@ class ModelBuilder:
         """The finished model, as the verbs ask for it: see `sysmodel.readers.formats.Source`."""
         if not self._draft.variables:
             raise ModelError("the model has no variables")
-        given, parameters = Constants(overrides), dict(self._parameters)
+        given = Constants(overrides)
+        parameters = dict(self._parameters)
         spellings = {name.upper(): name for name in parameters}
         for name in overrides:
             if name.upper() not in spellings:

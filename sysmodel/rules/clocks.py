@@ -33,11 +33,14 @@ def phased(model: RuleModel) -> RuleModel:
         if rule.delay is None:
             rules.append(rule)
             continue
-        last, rate = int(rule.delay.numbers[0]) - 1, ex.multiply(rule.rate, ex.const(rule.delay.numbers[1]))
+        last = int(rule.delay.numbers[0]) - 1
+        rate = ex.multiply(rule.rate, ex.const(rule.delay.numbers[1]))
         variable = Variable(f"phase of {rule.name}", 0, last, model.width + len(variables))
         variables.append(variable)
-        phase, plain = ex.state(variable), replace(rule, rate=rate, delay=None)
-        ends, restart = ex.compare("=", phase, ex.const(last)), assign(variable, ex.ZERO, ex.ZERO)
+        phase = ex.state(variable)
+        plain = replace(rule, rate=rate, delay=None)
+        ends = ex.compare("=", phase, ex.const(last))
+        restart = assign(variable, ex.ZERO, ex.ZERO)
         rules.append(replace(plain, guard=ex.all_of([rule.guard, ends]), assignments=(*rule.assignments, restart)))
         if last:
             onward = assign(variable, ex.ZERO, ex.add(phase, ex.ONE))

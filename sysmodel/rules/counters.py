@@ -57,7 +57,8 @@ class _Counters:
         x = self._terms.shared(x)
         if x.stateful and x not in self._rewritten:
             args = list(map(self.rewrite, operands(x, "add") if x.op == "add" and x.kind is Kind.INT else x.args))
-            found, parts = replace(x, args=tuple(args)), [arg for arg in args if arg.stateful]
+            found = replace(x, args=tuple(args))
+            parts = [arg for arg in args if arg.stateful]
             wanted = x.op == "add" and x.kind is Kind.INT and self._countable(parts) and all(map(cannot_fail, parts))
             if wanted and (counter := self._counter(parts)):
                 rest = [arg for arg in args if not arg.stateful]
@@ -74,7 +75,8 @@ class _Counters:
         values = [abs(value) for table in tables for value in table]
         if not (all(map(math.isfinite, values)) and max(values) > 0):
             return None
-        scale, found = _RESOLUTION / max(values), []
+        scale = _RESOLUTION / max(values)
+        found = []
         for domain, table in zip(domains, tables, strict=True):
             at = ex.ZERO
             for slot, variable in domain.items():

@@ -50,7 +50,8 @@ def _pruned(model: RuleModel) -> Expr:
 def seen_down(model: RuleModel) -> RuleModel:
     """For unavailability: runs on through death states, and stops when observed in one. Prune states absorb."""
     extended, mark = marked(model)
-    going, seen = ex.logical_not(_pruned(model)), mark_is(mark, OBSERVED)
+    going = ex.logical_not(_pruned(model))
+    seen = mark_is(mark, OBSERVED)
     rules = (replace(rule, guard=ex.all_of([going, rule.guard])) for rule in model.rules)
     stops = (replace(stop, condition=ex.all_of([seen, stop.condition])) for stop in model.stops)
     last = Stop(seen, ex.const(len(model.causes) - 1))

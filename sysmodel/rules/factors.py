@@ -58,7 +58,8 @@ def _split(rule: Rule, wide: set[int], terms: Terms, model: RuleModel) -> tuple[
     def is_shared(x: Expr) -> bool:
         return x.stateful and terms.reads(x) <= wide
 
-    tests, parts = list(operands(rule.guard, "and")), list(_multiplicands(rule.rate))
+    tests = list(operands(rule.guard, "and"))
+    parts = list(_multiplicands(rule.rate))
     own_tests, own_parts = ([x for x in listed if not is_shared(x)] for listed in (tests, parts))
     if (len(own_tests), len(own_parts)) == (len(tests), len(parts)):
         return None
@@ -82,16 +83,20 @@ def _table(guard: Expr, rate: Expr, domain: dict[int, Variable], model: RuleMode
 def factored(model: RuleModel, eligible: list[bool], terms: Terms) -> Factored:
     """Only `eligible` rules are changed. The model's expressions must be `terms.shared`."""
     readers = Counter(slot for rule in model.rules for slot in terms.reads_of([rule.guard, rule.rate]))
-    wide, variables = {slot for slot, count in readers.items() if count >= _MANY}, [v for v, _ in model.elements()]
+    wide = {slot for slot, count in readers.items() if count >= _MANY}
+    variables = [v for v, _ in model.elements()]
     splits = [
         _split(rule, wide, terms, model) if allowed and wide else None
         for rule, allowed in zip(model.rules, eligible, strict=True)
     ]
-    factors, numbers, room = [Factor({}, [1.0])], {}, _TABLE_ENTRIES
+    factors = [Factor({}, [1.0])]
+    numbers = {}
+    room = _TABLE_ENTRIES
     for shared, count in Counter(split[1:] for split in splits if split).most_common():
         domain = {slot: variables[slot] for slot in sorted(terms.reads_of(shared))}
         if count >= _MANY // 2 and len(domain) <= FACTOR_SLOTS and (size := combinations([*domain.values()])) <= room:
-            numbers[shared], room = len(factors), room - size
+            numbers[shared] = len(factors)
+            room = room - size
             factors.append(_table(*shared, domain, model))
     of_rule = [numbers.get(split[1:], 0) if split else 0 for split in splits]
     rules = (split[0] if split and own else rule for rule, split, own in zip(model.rules, splits, of_rule, strict=True))

@@ -129,7 +129,8 @@ class Interpreter:
     """One state of a model: whether it is a stop, which rules it enables, and where they lead."""
 
     def __init__(self, model: RuleModel, state: Sequence[int]) -> None:
-        self.model, self.state = model, tuple(state)
+        self.model = model
+        self.state = tuple(state)
         self._value = Evaluator(model.parameters, self.state, model)
 
     @contextmanager
@@ -172,7 +173,9 @@ class Interpreter:
         successor = list(self.state)
         with self._at(rule.where):
             for assignment in rule.assignments:
-                variable, at, value = assignment.variable, self._value(assignment.at), self._value(assignment.value)
+                variable = assignment.variable
+                at = self._value(assignment.at)
+                value = self._value(assignment.value)
                 _check_range(variable, int(at), int(value), "would become", _WIDEN)
                 successor[variable.offset + int(at)] = int(value)
             if rule.effect is not None:

@@ -66,7 +66,8 @@ def text(x: Expr) -> str:
 
 class _Splitter:
     def __init__(self, model: RuleModel) -> None:
-        self._model, self._terms = model, Terms(model.width)
+        self._model = model
+        self._terms = Terms(model.width)
         self._tangible: Expr | None = None
 
     def alternatives(self, x: Expr) -> list[Expr]:
@@ -112,7 +113,8 @@ def _first_true(conditions: Sequence[Expr], first: int) -> Expr:
 
 
 def _named(parents: Sequence[Cause], conditions: Sequence[Expr]) -> Iterator[Cause]:
-    parts, used = Counter(parents), Counter[str]()
+    parts = Counter(parents)
+    used = Counter[str]()
     for parent, condition in zip(parents, conditions, strict=True):
         name = parent.name if parts[parent] == 1 else text(condition)
         used[name] += 1

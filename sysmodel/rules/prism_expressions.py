@@ -72,7 +72,8 @@ def read(document: Document, node: Node, names: Names) -> Expr:
         if node.data == "number":
             return ex.const(number(node.args[0]))
         if node.data in ("name", "quoted"):
-            name, quoted = node.args[0].strip('"'), node.data == "quoted"
+            name = node.args[0].strip('"')
+            quoted = node.data == "quoted"
             return ex.const(name == "true") if name in ("true", "false") and not quoted else names(name, quoted)
         if node.data != "call":
             return _combined(node.data, node.signs, [read(document, arg, names) for arg in node.args])

@@ -34,7 +34,9 @@ def _with_clock_costs(model: RuleModel) -> RuleModel:
     if not costly_clocks:
         return model
     model, due = with_variable(model, "SUREBOUND_DUE", len(costly_clocks))
-    top, rules, number = max(rule.priority for rule in model.rules) + 1, [], 0
+    top = max(rule.priority for rule in model.rules) + 1
+    rules = []
+    number = 0
     for rule in model.rules:
         if rule.costs and rule.delay:
             if rule.costs[0][1].stateful:
@@ -57,7 +59,9 @@ def _with_clock_costs(model: RuleModel) -> RuleModel:
 def selected(model: RuleModel, name: str | None) -> RuleModel:
     """The model with one reward, whose rate allows for failure. The costs of timed rules become its flow."""
     name = named((own.name for own in model.rewards), name, model.name)
-    reward, rules, flows = next(own for own in model.rewards if own.name == name), list[Rule](), []
+    reward = next(own for own in model.rewards if own.name == name)
+    rules = list[Rule]()
+    flows = []
     if any(cause.pruned for cause in model.causes):
         raise ModelError("with prune states, a reward is not defined", Location(model.name))
     for rule in model.rules:

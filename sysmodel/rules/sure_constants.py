@@ -98,7 +98,9 @@ class Constants:
     def resume(self, point: float | None) -> "Constants":
         """A copy for the file's next RUN."""
         copy = Constants(self.overrides, point)
-        copy.values, copy.defined, copy._skipped = dict(self.values), self.defined, set(self._skipped)
+        copy.values = dict(self.values)
+        copy.defined = self.defined
+        copy._skipped = set(self._skipped)
         return copy
 
     def define(self, name: str, value: float) -> None:

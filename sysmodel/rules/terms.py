@@ -108,7 +108,8 @@ def combinations(variables: Sequence[Variable]) -> int:
 
 def tabulated(x: Expr, domain: Mapping[int, Variable], parameters: Mapping[str, float]) -> list[float]:
     """An expression's value for each combination of some slots' values, the last varying fastest. NaN if it fails."""
-    state, found = [0] * (max(domain, default=0) + 1), []
+    state = [0] * (max(domain, default=0) + 1)
+    found = []
     for values in itertools.product(*(range(own.low, own.high + 1) for own in domain.values())):
         for slot, value in zip(domain, values, strict=True):
             state[slot] = value

@@ -162,9 +162,11 @@ class ArchitectureWiring:
         return (self._meets(need, members, groups) for members in connected(critical))
 
     def _meets(self, need: Need, members: Members, groups: Groups) -> Signal:
-        wiring, talkers = self._wiring, [kind for kind in need if kind in groups]
+        wiring = self._wiring
+        talkers = [kind for kind in need if kind in groups]
         if talkers:
-            rest, kind = {k: v for k, v in groups.items() if k != talkers[0]}, talkers[0]
+            rest = {k: v for k, v in groups.items() if k != talkers[0]}
+            kind = talkers[0]
             own = [name for name in members if self._types[name] == kind]
             narrowed = (
                 {**members, **{n: wiring.all_of([members[n], g.get(n, FALSE)]) for n in own}} for g in groups[kind]

@@ -72,7 +72,8 @@ def _one_network(design: Design, tops: list[str], formulas: Parameters) -> Syste
 
 
 def systems(design: Design) -> list[System | Coupled]:
-    formulas, tops = Parameters(design.parameters), design.roots()
+    formulas = Parameters(design.parameters)
+    tops = design.roots()
     for law, where in {component.law: component.where for component in design.components.values()}.items():
         for arg in law.args:
             formulas.check(arg, where)
@@ -92,7 +93,8 @@ def systems(design: Design) -> list[System | Coupled]:
     for top in tops or design.components:
         if top not in wired.down:
             raise ModelError(f"the top event {top} is not defined", Location(design.name), suggest(top, wired.down))
-        signal, point = wired.down[top], {"top": top} if len(tops) > 1 else {}
+        signal = wired.down[top]
+        point = {"top": top} if len(tops) > 1 else {}
         notices = tuple(design.notices)
         if abs(signal) == TRUE:
             notices += (notice("constant", f"{top} is {'always' if signal == TRUE else 'never'} true"),)

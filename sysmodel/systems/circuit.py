@@ -64,7 +64,8 @@ class Wiring:
         need -= given.count(TRUE)
         inputs = [signal for signal in given if abs(signal) != TRUE]
         if need in (1, len(inputs)):
-            every, inputs = need != 1, list(dict.fromkeys(inputs))
+            every = need != 1
+            inputs = list(dict.fromkeys(inputs))
             need = len(inputs) if every else 1
         if not 0 < need <= len(inputs):
             return TRUE if need <= 0 else FALSE

@@ -59,7 +59,8 @@ def add_group(
     """Each member becomes the OR of the events that include it."""
     if model not in FIRST_LEVEL:
         raise ModelError(f"unknown common-cause model {model}", where, suggest(model, FIRST_LEVEL))
-    size, first = len(members), FIRST_LEVEL[model]
+    size = len(members)
+    first = FIRST_LEVEL[model]
     if size < 2 or len(set(members)) < size:
         raise ModelError(f"{name} needs two or more different members", where)
     if model == "beta-factor":

@@ -81,7 +81,8 @@ class ConnectedComponents(Generic[V]):
 
     def members(self, root: V) -> dict[V, Signal]:
         """For each vertex that could be in the root's piece: is it up, and joined to a root that is up?"""
-        joined, pending = {root: self._up[root]}, list(self.children[root])
+        joined = {root: self._up[root]}
+        pending = list(self.children[root])
         while pending:
             vertex = pending.pop()
             ways = [[link, joined[other]] for other, link in self._later[vertex].items() if other in joined]

@@ -141,7 +141,8 @@ class Coupled(TopEvent):
             inputs = by_set.pop(None, [])
             for number, own in by_set.items():
                 # Only the count matters, and of that only what could decide the gate.
-                fewest, most = max(need - (len(parts) - len(own)), 1), min(need, len(own))
+                fewest = max(need - (len(parts) - len(own)), 1)
+                most = min(need, len(own))
                 counts = [wiring.at_least(k, own) for k in range(fewest, most + 1)]
                 outputs[number or 0] |= {abs(signal): None for signal in counts if abs(signal) != TRUE}
                 inputs += [TRUE] * (fewest - 1) + counts

@@ -43,7 +43,8 @@ class Deviate(NamedTuple):
 
 def with_deviates_named(design: Design, time: float) -> tuple[Design, dict[str, Deviate]]:
     """Each outermost deviate becomes a parameter, named after what it belongs to. Its arguments take their means."""
-    values, parameters = Parameters(design.parameters).values(time), dict(design.parameters)
+    values = Parameters(design.parameters).values(time)
+    parameters = dict(design.parameters)
     names: dict[int, str] = {}
     deviates: dict[str, Deviate] = {}
 
@@ -56,7 +57,8 @@ def with_deviates_named(design: Design, time: float) -> tuple[Design, dict[str, 
             name = owner + "~"
             while name in parameters:
                 name += "~"
-            names[id(formula)], parameters[name] = name, Parameter(formula)
+            names[id(formula)] = name
+            parameters[name] = Parameter(formula)
             deviates[name] = Deviate(formula.op, [float(evaluate(arg, values)) for arg in formula.args])
         return names[id(formula)]
 

@@ -72,7 +72,8 @@ def _choice(section: Section) -> Choice:
     if not isinstance(section.value, Mapping):
         raise section.error("say what this number is", "Write { rate = ... }, { mean = ... } or { fixed = ... }.")
     entries = section.table(*TIME_KEYS, "when", "when_down")
-    key, condition = one_of(section, entries, TIME_KEYS) or "", one_of(section, entries, ("when", "when_down"), False)
+    key = one_of(section, entries, TIME_KEYS) or ""
+    condition = one_of(section, entries, ("when", "when_down"), False)
     return Choice(law(key, entries[key]), **({condition: entries[condition].text()} if condition else {}))
 
 
@@ -96,7 +97,8 @@ def component(section: Section, entries: Entries, life: Law | None, inherited: B
         given = entries["detection"].table("discovery", required=["probability"])
         changes |= {"detection": formula(given["probability"]), "discovery": timer(given.get("discovery"))}
     if (key := one_of(section, entries, LIFE_KEYS, needed=life is None)) is not None:
-        life, changes["repair"] = law(key, entries[key]), ()
+        life = law(key, entries[key])
+        changes["repair"] = ()
     assert life is not None
     repair: Timer = ()
     if (key := one_of(section, entries, _REPAIRS, needed=False)) is not None:
@@ -105,7 +107,8 @@ def component(section: Section, entries: Entries, life: Law | None, inherited: B
         changes["repair"] = repair
     if repair and life.kind == repair[0].law.kind == laws.EXPONENTIAL and repair == (Choice(repair[0].law),):
         initial = formula(entries["initial"]) if "initial" in entries else 0.0
-        life, changes["repair"] = Law(laws.REPAIRABLE, (*life.args, *repair[0].law.args, initial)), ()
+        life = Law(laws.REPAIRABLE, (*life.args, *repair[0].law.args, initial))
+        changes["repair"] = ()
     elif "initial" in entries:
         raise entries["initial"].error(
             "only a component with an exponential life and repair has an initial probability"

@@ -102,7 +102,8 @@ class Law:
 
     def chances(self, values: Mapping[str, Any]) -> Chances:
         """At values[TIME], which may be infinite."""
-        numbers, time = self.numbers(values), np.minimum(values[TIME], 1e300)
+        numbers = self.numbers(values)
+        time = np.minimum(values[TIME], 1e300)
         if self.kind == FIXED:
             return Chances(numbers[0], 1 - numbers[0], 0.0)
         with np.errstate(all="ignore"):
@@ -122,10 +123,12 @@ class Law:
                 z = (np.log(time) - numbers[0]) / numbers[1]
                 density = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * numbers[1] * np.maximum(time, 1e-300))
                 return Chances(ndtr(z), ndtr(-z), density)
-            hazard, rate = numbers[0] * time, numbers[0]
+            hazard = numbers[0] * time
+            rate = numbers[0]
             if self.kind == WEIBULL:
                 scale, shape, shift = numbers
                 age = np.maximum(time - shift, 0.0) / scale
-                hazard, rate = age**shape, np.where(time >= shift, shape / scale * age ** (shape - 1), 0.0)
+                hazard = age**shape
+                rate = np.where(time >= shift, shape / scale * age ** (shape - 1), 0.0)
             up = np.exp(-hazard)
             return Chances(-np.expm1(-hazard), up, np.where(up > 0, rate * up, 0.0))

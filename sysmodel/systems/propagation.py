@@ -19,7 +19,8 @@ def _propagations(design: Design) -> dict[str, Propagation]:
 def simplified(design: Design) -> Design:
     """Where nothing is repaired or watches the order, a dependent is down once it or its trigger has failed."""
     design = replace(design, notices=list(design.notices))
-    propagations, behaviours = _propagations(design), [own.behaviour for own in design.components.values()]
+    propagations = _propagations(design)
+    behaviours = [own.behaviour for own in design.components.values()]
     if (
         not propagations
         or design.rewards
@@ -37,7 +38,9 @@ def simplified(design: Design) -> Design:
     stateful |= {n for own in design.dependencies.values() if not isinstance(own, Propagation) for n in own.members}
     watchers = (*design.dependencies.values(), *design.events.values())
     watched = cone(design, [*stateful, *(name for own in (*watchers, *behaviours) for name in reads(own))])
-    components, events, dependencies = dict(design.components), dict(design.events), dict(design.dependencies)
+    components = dict(design.components)
+    events = dict(design.events)
+    dependencies = dict(design.dependencies)
     for name, own in propagations.items():
         if not (watched.isdisjoint(own.members) and stateful.isdisjoint(cone(design, [own.trigger]))):
             continue
@@ -78,7 +81,8 @@ def _races(design: Design) -> Iterator[tuple[str, list[set[str]]]]:
 def order_warnings(design: Design) -> list[Notice]:
     """Looks for two dependents that one failure can strike, on different sides of a race."""
     listed = [(own, cone(design, [own.trigger])) for own in _propagations(design).values()]
-    races, found = list(_races(design)) if listed else [], {}
+    races = list(_races(design)) if listed else []
+    found = {}
     for source in dict.fromkeys(name for _, under in listed for name in sorted(under) if name in design.components):
         causes: dict[str, set[str]] = {source: set()}
         struck = [source]

@@ -63,7 +63,8 @@ def inequalities(text: str, type_of: TypeOf, where: Location | None) -> list[Ine
             count = next((int(token[:_MOST_DIGITS]) for token in term.args if token.type == "NUMBER"), 1)
             name = next((type_of(token) for token in term.args if token.type == "NAME"), "")
             weights[name] += count * direction * (-1 if sign == "-" else 1)
-    constant, sign = weights.pop("", 0), relation.signs[0]
+    constant = weights.pop("", 0)
+    sign = relation.signs[0]
     directions = {">": [1], "<": [-1], "=": [1, -1]}[sign[0]]
     margin = 1 if sign in "<>" else 0  # between whole numbers, a > b is a - 1 >= b
     return [Inequality({k: d * w for k, w in weights.items()}, d * constant - margin) for d in directions]

@@ -31,7 +31,8 @@ def cone(design: Design, names: Iterable[str]) -> set[str]:
 
 def dormant_modules(design: Design) -> list[Module]:
     """A module that is joined to a top event is active from the start, so it is left out."""
-    gates, near = spare_gates(design), defaultdict(list)
+    gates = spare_gates(design)
+    near = defaultdict(list)
     heads = dict.fromkeys(name for gate in gates.values() for name in gate.inputs)
     for name, event in design.events.items() if heads else ():
         for part in event.inputs if name not in gates else ():

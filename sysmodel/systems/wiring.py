@@ -72,7 +72,8 @@ def _sweep_order(diagram: Diagram) -> list[str]:
     for block in diagram.blocks:
         for end in block.ends:
             touching[end].append(block)
-    reached, seen = [diagram.source], {diagram.source}
+    reached = [diagram.source]
+    seen = {diagram.source}
     parts: list[str] = []
     for vertex in reached:
         for block in touching[vertex]:

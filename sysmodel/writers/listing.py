@@ -47,7 +47,8 @@ def write_matrix(listing: Listing) -> str:
     diagonal: dict[tuple[int, int], float] = defaultdict(float)
     for (source, _), rate in listing.rates.items():
         diagonal[source, source] -= rate
-    entries, size = sorted({**listing.rates, **diagonal}.items()), len(listing.labels)
+    entries = sorted({**listing.rates, **diagonal}.items())
+    size = len(listing.labels)
     lines = ["%%MatrixMarket matrix coordinate real general", *(f"% state {line}" for line in _labels(listing))]
     lines += [f"% start {state} {chance!r}" for state, chance in listing.starts.items()]
     return "\n".join([*lines, f"{size} {size} {len(entries)}", *(f"{i} {j} {rate!r}" for (i, j), rate in entries), ""])

@@ -91,7 +91,8 @@ def write_toml(design: Design) -> str:
     }
     components: dict[str, Any] = {}
     for name, component in design.components.items():
-        entries, typed = _law(component, design.snapshot), {"type": component.type} if component.type else {}
+        entries = _law(component, design.snapshot)
+        typed = {"type": component.type} if component.type else {}
         typical = component.type is not None and _law(design.types[component.type], design.snapshot) == entries
         components[literal_name(name)] = component.type if typical else typed | entries
     tables: dict[str, dict[str, Any]] = {}

@@ -55,7 +55,8 @@ def behaviour(own: Behaviour) -> dict[str, Any]:
 
 
 def _group(group: Group) -> tuple[str, dict[str, Any]]:
-    members, dormancy = names(group.members), formula(group.dormancy)
+    members = names(group.members)
+    dormancy = formula(group.dormancy)
     if group.standby:
         serving = {"active": members[: group.size], "spares": members[group.size :]}
         return "standby", serving | _given(dormancy=dormancy, failover=_timer(group.failover))

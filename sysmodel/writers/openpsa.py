@@ -94,7 +94,8 @@ class _Writer:
 
     def events(self) -> Iterator[str]:
         """Only the top events are left unused, and they come first, in order."""
-        design, tops = self._design, self._design.roots() or list(self._design.components)
+        design = self._design
+        tops = self._design.roots() or list(self._design.components)
 
         def needs(name: str) -> Iterator[str]:
             return design.needs(name) if isinstance(design.events.get(name), Gate) else iter(())
@@ -104,7 +105,8 @@ class _Writer:
         aliases = {top: top + _ALIAS for top in tops if top in used or top in design.components}
         for name in dict.fromkeys([*(aliases.get(top, top) for top in tops), *needed]):
             if name.endswith(_ALIAS):
-                yield f'    <define-gate name="{self.name(name)}">{self.reference(name.removesuffix(_ALIAS))}</define-gate>'
+                top = name.removesuffix(_ALIAS)
+                yield f'    <define-gate name="{self.name(name)}">{self.reference(top)}</define-gate>'
             elif isinstance(event := design.events.get(name), Gate):
                 yield self.define("gate", name, self._gate(name, event))
             elif event is not None and not isinstance(event, House):
@@ -116,7 +118,8 @@ class _Writer:
             return "<system-mission-time/>" if formula == TIME else f'<parameter name="{self.name(formula, True)}"/>'
         if isinstance(formula, float):
             return f'<float value="{formula!r}"/>'
-        args, tag = list(map(self.formula, formula.args)), _TAGS.get(formula.op, formula.op.replace("_", "-"))
+        args = list(map(self.formula, formula.args))
+        tag = _TAGS.get(formula.op, formula.op.replace("_", "-"))
         if formula.op in ("add", "mul", "min", "max", "mean") and len(args) == 1:
             return args[0]
         if formula.op == "histogram":

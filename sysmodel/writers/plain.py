@@ -36,7 +36,8 @@ def unranked(rules: Sequence[Rule]) -> list[Rule]:
     """Each rule's guard says that none of higher priority can fire."""
     found, outranked = [], ex.FALSE
     for _, peers in groupby(sorted(rules, key=lambda rule: -rule.priority), lambda rule: rule.priority):
-        listed, free = list(peers), ex.logical_not(outranked)
+        listed = list(peers)
+        free = ex.logical_not(outranked)
         found += [replace(rule, guard=ex.all_of([rule.guard, free]), priority=0) for rule in listed]
         outranked = ex.any_of([outranked, can_fire(listed)])
     return found
@@ -47,7 +48,8 @@ def changes(rule: Rule) -> dict[int, Expr]:
     found: dict[int, Expr] = {}
     for a in rule.assignments:
         for i in [a.at.data] if a.at.constant else range(a.variable.size):
-            slot, hit = a.variable.offset + i, ex.compare("=", a.at, ex.const(i))
+            slot = a.variable.offset + i
+            hit = ex.compare("=", a.at, ex.const(i))
             found[slot] = ex.choice(hit, a.value, found.get(slot, ex.state(a.variable, ex.const(i))))
     return found
 
@@ -65,7 +67,9 @@ class Printer:
         self.definitions: list[tuple[str, Expr, str]] = []
         listed = list(roots)
         self._uses = Counter([*listed, *(arg for node in ex.walk(listed) for arg in node.args)])
-        self._spell, self._constant, self._known = spell, Evaluator(model.parameters), dict[Expr, str]()
+        self._spell = spell
+        self._constant = Evaluator(model.parameters)
+        self._known = dict[Expr, str]()
 
     def slots(self, x: Expr) -> Iterator[int]:
         for node in (node for node in ex.walk([x]) if node.op == "state"):

@@ -65,7 +65,8 @@ def _guard(model: RuleModel, rule: Rule, failed: Expr) -> Expr:
 
 def write_prism(model: RuleModel) -> str:
     """For a model with no immediate rules, clocks or recoveries."""
-    failed, rules = stopped(model), [rule for rule in model.rules if rule is not WAIT]
+    failed = stopped(model)
+    rules = [rule for rule in model.rules if rule is not WAIT]
     rewards = [selected(model, own.name).rewards[0] for own in model.rewards]
     guards = [_guard(model, rule, failed) for rule in rules]
     roots = [failed, *guards, *(x for rule in rules for x in (rule.rate, *(a.value for a in rule.assignments)))]

@@ -20,7 +20,8 @@ from sysmodel.systems.generate.units import INTACT, equals, put
 
 def _rising(maker: Maker) -> dict[Signal, Signal]:
     """Each signal with the sign that makes it go from false to true as components fail."""
-    wiring, rising = maker.system.wired.wiring, dict[Signal, Signal]()
+    wiring = maker.system.wired.wiring
+    rising = dict[Signal, Signal]()
     for signal in maker.order:
         first = wiring.parts(signal)[1][0] if wiring.is_gate(signal) else None
         rising[signal] = signal if first is None or rising[abs(first)] == first else -signal
@@ -44,7 +45,8 @@ def _fail_safe(maker: Maker, gates: Gates, rising: Mapping[Signal, Signal]) -> d
 
 def _roots(maker: Maker, targets: Mapping[str, Expr]) -> dict[Signal, list[Expr]]:
     """Why a signal may be wanted, other than by a gate above it."""
-    down, wanted = maker.system.wired.down, defaultdict(list)
+    down = maker.system.wired.down
+    wanted = defaultdict(list)
     always = [name for own in maker.of_kind(Restriction).values() for name in own.reads]
     always += [name for own in maker.of_kind(Subsystem).values() for name in own.members]
     for name, group in maker.of_kind(Group).items():
@@ -75,7 +77,9 @@ def add_dont_care(maker: Maker, gates: Gates, outcomes: Mapping[str, Variable | 
         for name, own in maker.of_kind(Propagation).items()
     }
     rising = _rising(maker)
-    safe, wanted, competitors = _fail_safe(maker, gates, rising), _roots(maker, targets), _competitors(gates)
+    safe = _fail_safe(maker, gates, rising)
+    wanted = _roots(maker, targets)
+    competitors = _competitors(gates)
     spares = {down[name]: name for name, gate in gates.gates.items() if gate.op == "spare"}
     below = set(system.in_order(down[part] for part in gates.users))
     # What a gate claims decides what is dormant, and what is left for its competitors.

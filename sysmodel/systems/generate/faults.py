@@ -51,20 +51,20 @@ def _hard_faults(maker: Maker, unit: Unit, setting: Setting) -> None:
     share = ex.const(1 - sum(map(maker.number, betas), 0.0))
     life = own.life if law.kind == laws.FIXED else (*own.life, Choice(law))
     for move in unit.moves(INTACT, None, unit.struck):
-        speed, guard = (
-            ex.multiply(move.many, setting.speed(move.role), share),
-            ex.all_of([move.present, setting.may_fail]),
-        )
+        speed = ex.multiply(move.many, setting.speed(move.role), share)
+        guard = ex.all_of([move.present, setting.may_fail])
         maker.timed(f"{unit.name} fails", guard, life, move.changes, speed, cost=maker.cost_of("failure", unit))
     if own.detection is not None:
-        chance, noticed = maker.number(own.detection), unit.first_of(C.HARD, C.CAUGHT)
+        chance = maker.number(own.detection)
+        noticed = unit.first_of(C.HARD, C.CAUGHT)
         outcomes = ("is detected", chance, noticed, None), ("goes undetected", 1 - chance, C.LATENT, None)
         _branch(maker, unit, Stage.FAULTS, C.STRUCK, *outcomes)
         _timed(maker, unit, "is discovered", own.discovery, [C.LATENT], None, noticed)
 
 
 def _soft_faults(maker: Maker, unit: Unit, setting: Setting) -> None:
-    own, waiting = unit.component.behaviour, [role for role in range(len(unit.roles)) if role not in unit.serving]
+    own = unit.component.behaviour
+    waiting = [role for role in range(len(unit.roles)) if role not in unit.serving]
 
     def arrives(words: str, timer: Timer, roles: Collection[int], target: Condition) -> None:
         for move in unit.moves([C.OK], roles, target):
@@ -87,7 +87,8 @@ def _recovery(maker: Maker, unit: Unit, setting: Setting) -> None:
     for move in unit.moves([C.HARD, C.CAUGHT], waiting, C.FAILED):
         maker.instant(f"{name} is set aside", maker.rank(Stage.FAULTS), move.present, move.changes)
     for move in unit.moves([C.HARD, *SOFT], unit.serving, unit.first_of(C.CAUGHT)):
-        guard, shadowed = ex.all_of([move.present, setting.may_recover(move)]), setting.shadowed(move.role)
+        guard = ex.all_of([move.present, setting.may_recover(move)])
+        shadowed = setting.shadowed(move.role)
         maker.timed(f"{name} is isolated", guard, own.recovery, move.changes, move.many, shadowed)
     if own.coverage is not None:
         chance = maker.number(own.coverage)
@@ -114,7 +115,8 @@ def add_life(maker: Maker, unit: Unit, setting: Setting) -> None:
 
 
 def add_crew(maker: Maker, crew: Crew) -> None:
-    units, rank = maker.units_of(crew.members), maker.rank(Stage.CREWS)
+    units = maker.units_of(crew.members)
+    rank = maker.rank(Stage.CREWS)
     free = ex.compare("<", ex.add(*(unit.count([C.REPAIRING]) for unit in units)), ex.const(crew.size))
     for unit in units:
         rank = maker.rank(Stage.CREWS) if crew.ordered else rank

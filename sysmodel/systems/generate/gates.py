@@ -25,7 +25,8 @@ def refuse_recovery(maker: Maker, name: str, what: str, leaves: list[str]) -> No
 
 class Gates:
     def __init__(self, maker: Maker) -> None:
-        self._maker, self.gates = maker, maker.of_kind(Gate)
+        self._maker = maker
+        self.gates = maker.of_kind(Gate)
         self.variables: dict[str, Variable] = {}
         self.users: dict[str, list[tuple[str, int]]] = defaultdict(list)  # for each spare, its gates and its place
         for name, gate in self.gates.items():
@@ -65,7 +66,9 @@ class Gates:
 
     def _claim(self, name: str) -> None:
         """When what it uses is lost, a gate takes the first input that is available."""
-        maker, variable, unavailable = self._maker, self.variables[name], self._unavailable(name, self._maker.view)
+        maker = self._maker
+        variable = self.variables[name]
+        unavailable = self._unavailable(name, self._maker.view)
         wanted = ex.count(ex.all_of(unavailable[: i + 1]) for i in range(len(unavailable)))
         lost = ex.select([*unavailable, ex.logical_not(maker.view.down(name))], ex.state(variable))
         maker.instant(f"{name} switches", maker.rank(Stage.GATES), lost, [put(variable, wanted)])

@@ -36,7 +36,8 @@ class RedundancyGroup:
 
     def __init__(self, maker: Maker, name: str, group: Group) -> None:
         self._maker, self._name, self._group = maker, name, group
-        self.units, self._sets = maker.units_of(group.members), range(1, group.count + 1)
+        self.units = maker.units_of(group.members)
+        self._sets = range(1, group.count + 1)
         self._shadows = range(group.count + 1, 2 * group.count + 1 if group.shadow else 0)
         flexible = group.adaptation or group.degradation or group.restart
         self._sizes = {
@@ -101,7 +102,8 @@ class RedundancyGroup:
         if timer:
             flag = maker.variable(f"{words} is due", 1)
             maker.timed(words, ex.all_of([guard, _above(self._count(_USABLE, sources[0]))]), timer, [put(flag, 1)])
-            guard, done = equals(ex.state(flag), 1), [put(flag, 0)]
+            guard = equals(ex.state(flag), 1)
+            done = [put(flag, 0)]
         for roles in filter(None, sources):
             ranks: dict[object, int] = {}
             for unit in self.units:
@@ -114,7 +116,8 @@ class RedundancyGroup:
 
     def _release_excess(self, g: int) -> None:
         """A set with too many members loses its faulty ones first, and then those whose cluster is down."""
-        maker, excess = self._maker, _above(self._present[g], self._size[g])
+        maker = self._maker
+        excess = _above(self._present[g], self._size[g])
         faulty, cut, sound = (maker.rank(Stage.GROUPS) for _ in range(3))
         for unit in self.units:
             name = f"{unit.name} leaves {self._label(g)}"
@@ -127,7 +130,8 @@ class RedundancyGroup:
                 maker.instant(name, sound, ex.all_of([equals(self._size[g], 0), move.present]), move.changes)
 
     def _replace_cut(self, unit: Unit) -> None:
-        name, recovery = f"{unit.name} is left out with its cluster", unit.component.behaviour.recovery
+        name = f"{unit.name} is left out with its cluster"
+        recovery = unit.component.behaviour.recovery
         for move in unit.moves(_USABLE, self._sets, None, IDLE):
             guard = ex.all_of([unit.cut, move.present, self._may_recover(move)])
             self._maker.timed(name, guard, recovery, move.changes, shadow=self._shadowed(move.role))
@@ -135,7 +139,10 @@ class RedundancyGroup:
                 self._maker.instant(name, self._maker.rank(Stage.GROUPS), guard, move.changes)
 
     def _resize(self, g: int) -> None:
-        maker, group, size, label = self._maker, self._group, self._size[g], self._label(g)
+        maker = self._maker
+        group = self._group
+        size = self._size[g]
+        label = self._label(g)
 
         def to(value: Expr | int) -> list[Assignment]:
             return [put(self._sizes[g], value)]
@@ -145,7 +152,8 @@ class RedundancyGroup:
         )
         surplus = _above(self._live, group.least) if group.degradation else ex.FALSE
         maker.timed(f"{label} is dissolved", ex.all_of([lacks_spare, surplus]), group.degradation, to(0))
-        smaller, adapts = _odd_up_to(ex.subtract(size, ex.ONE)), [lacks_spare, ex.logical_not(surplus), _above(size, 1)]
+        smaller = _odd_up_to(ex.subtract(size, ex.ONE))
+        adapts = [lacks_spare, ex.logical_not(surplus), _above(size, 1)]
         maker.timed(f"{label} adapts", ex.all_of(adapts), group.adaptation, to(smaller))
         maker.timed(
             f"{label} restarts", ex.all_of([self._outvoted[g], self._watchdog_up(maker.view)]), group.restart, to(0)
@@ -157,7 +165,8 @@ class RedundancyGroup:
         maker.instant(f"{label} forms again", maker.rank(Stage.GROUPS), forms, to(_odd_up_to(self._spares)))
 
     def add_rules(self) -> None:
-        group, recovers = self._group, all(unit.component.behaviour.recovery for unit in self.units)
+        group = self._group
+        recovers = all(unit.component.behaviour.recovery for unit in self.units)
         for g in self._sizes:
             self._release_excess(g)
         for unit in self.units:

@@ -95,8 +95,10 @@ def add_units(maker: Maker) -> None:
     groups = {name: (group, i) for group in maker.of_kind(Group).values() for i, name in enumerate(group.members)}
     crewed = {name for crew in maker.of_kind(Crew).values() for name in crew.members}
     for members in _classes(maker):
-        own, group = maker.components[members[0]], groups[members[0]][0] if members[0] in groups else None
-        chance, covered = initial_chance(maker, own), own.behaviour.coverage is not None
+        own = maker.components[members[0]]
+        group = groups[members[0]][0] if members[0] in groups else None
+        chance = initial_chance(maker, own)
+        covered = own.behaviour.coverage is not None
         unit: Unit = (Single if len(members) == 1 else Lump)(
             members,
             own,
@@ -107,7 +109,8 @@ def add_units(maker: Maker) -> None:
         places = [groups[name][1] // group.size + 1 if group else IDLE for name in members]
         unit.declare(maker.variable, C.NEW if chance > 0 else C.OK, [x if x in unit.serving else IDLE for x in places])
         for place, name in enumerate(members):
-            maker.units[name], maker.leaves[name] = unit, partial(_is_down, unit, place)
+            maker.units[name] = unit
+            maker.leaves[name] = partial(_is_down, unit, place)
             maker.leaves[uncovered(name)] = partial(_is_uncovered, unit, place)
     for cluster in maker.of_kind(Subsystem).values():
         cut = ex.logical_not(maker.meets(cluster.requirement, cluster.members))

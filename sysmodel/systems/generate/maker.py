@@ -35,7 +35,8 @@ class View:
     """For each signal, whether it is true."""
 
     def __init__(self, maker: "Maker", known: Mapping[Signal, Expr]) -> None:
-        self._maker, self.known = maker, {TRUE: ex.TRUE, **known}
+        self._maker = maker
+        self.known = {TRUE: ex.TRUE, **known}
 
     def signal(self, signal: Signal) -> Expr:
         return self.known[signal] if signal > 0 else ex.logical_not(self.known[-signal])
@@ -151,7 +152,8 @@ class Maker:
     ) -> None:
         changes = tuple(changes)
         for choice in timer:
-            applies, law = self._applies(choice, shadow), choice.law.timing(self.values)
+            applies = self._applies(choice, shadow)
+            law = choice.law.timing(self.values)
             rate, delay = (1.0, law) if isinstance(law, Delay) else (law, None)
             if rate > 0:
                 rated = ex.multiply(speed, ex.const(rate))

@@ -28,8 +28,10 @@ from sysmodel.systems.wiring import wire
 def _generate(system: Coupled, names: Sequence[str], outputs: Sequence[Signal], dont_care: bool) -> Maker:
     maker = Maker(system, names, outputs)
     add_units(maker)
-    groups, gates = [RedundancyGroup(maker, name, group) for name, group in maker.of_kind(Group).items()], Gates(maker)
-    settings, allowed = {unit: group.setting(unit) for group in groups for unit in group.units}, permissions(maker)
+    groups = [RedundancyGroup(maker, name, group) for name, group in maker.of_kind(Group).items()]
+    gates = Gates(maker)
+    settings = {unit: group.setting(unit) for group in groups for unit in group.units}
+    allowed = permissions(maker)
     for unit in maker.units_of(maker.components):
         dormancy = unit.component.behaviour.dormancy
         speed = ex.const(1.0 if dormancy is None else maker.number(dormancy))

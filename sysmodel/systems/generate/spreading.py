@@ -55,13 +55,17 @@ def add_shock(maker: Maker, name: str, shock: Shock, restricted: dict[Unit, Expr
 
 def add_propagation(maker: Maker, name: str, own: Propagation, allowed: dict[Unit, Expr]) -> Variable | None:
     """Dependents fail one at a time. Returns the variable that records whether it spread, if there is one."""
-    units, trigger, chance = maker.units_of(own.members), maker.view.down(own.trigger), maker.number(own.probability)
+    units = maker.units_of(own.members)
+    trigger = maker.view.down(own.trigger)
+    chance = maker.number(own.probability)
     targets = ex.any_of(unit.more_than(0, INTACT) for unit in units)
     variable, spreading = None, trigger
     if chance < 1 or not maker.monotone:
         variable = maker.variable(name, SPREADING, ARMED, ("armed", "spent", "spreading"))
-        now, rank = ex.state(variable), maker.rank(Stage.PROPAGATION)
-        guard, spreading = ex.all_of([equals(now, ARMED), trigger]), equals(now, SPREADING)
+        now = ex.state(variable)
+        rank = maker.rank(Stage.PROPAGATION)
+        guard = ex.all_of([equals(now, ARMED), trigger])
+        spreading = equals(now, SPREADING)
         maker.instant(f"{name} spreads", rank, guard, [put(variable, SPREADING)], ex.const(chance))
         maker.instant(f"{name} does not spread", rank, guard, [put(variable, SPENT)], ex.const(1 - chance))
     for unit in units:

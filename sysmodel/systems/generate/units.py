@@ -137,7 +137,8 @@ class Single(Unit):
             changes = [] if condition is None else [put(self._condition, self.conditions.index(condition))]
             if self._role and (role := _new_role(condition, role)) is not None:
                 changes.append(put(self._role, role))
-            present, hard = self.more_than(0, conditions, roles), self.more_than(0, [C.HARD])
+            present = self.more_than(0, conditions, roles)
+            hard = self.more_than(0, [C.HARD])
             yield Move(present, ex.ONE, self._role_now, hard, tuple(changes))
 
     def strike(self, when: Expr = ex.TRUE) -> list[Assignment]:
@@ -157,7 +158,8 @@ class Lump(Unit):
         return condition not in SOFT or role in self.serving
 
     def declare(self, declare: Declare, start: Condition, roles: Sequence[int]) -> None:
-        first, size = Counter((role, start) for role in roles), len(self.members)
+        first = Counter((role, start) for role in roles)
+        size = len(self.members)
         self._counts = {
             (role, c): declare(f"{self.members[0]}-like {c.value} {label}".strip(), size, first[role, c])
             for role, label in enumerate(self.roles)
@@ -176,10 +178,8 @@ class Lump(Unit):
     ) -> Iterator[Move]:
         role = _new_role(condition, role)
         for old_role, old in self._places(conditions, roles):
-            source, target = (
-                self._counts[old_role, old],
-                self._counts[old_role if role is None else role, condition or old],
-            )
+            source = self._counts[old_role, old]
+            target = self._counts[old_role if role is None else role, condition or old]
             many = ex.state(source)
             changes = put(source, ex.subtract(many, ex.ONE)), put(target, ex.add(ex.state(target), ex.ONE))
             yield Move(ex.compare(">", many, ex.ZERO), many, ex.const(old_role), ex.const(old is C.HARD), changes)

@@ -13,7 +13,8 @@ def connected(wiring: Wiring, net: Net, down: Sequence[Signal]) -> Signal:
     def up(variable: int) -> Signal:
         return TRUE if variable == PERFECT else -down[variable]
 
-    backwards, root = Links(wiring, range(len(net.nodes))), net.terminals[0]
+    backwards = Links(wiring, range(len(net.nodes)))
+    root = net.terminals[0]
     for a, b, variable, one_way in net.arcs:
         (backwards.lead if one_way else backwards.join)(b, a, up(variable))
     removed = [(node, backwards.remove(node, up(net.nodes[node]))) for node in backwards.cheapest_first({root})]

@@ -126,7 +126,8 @@ class Network:
             for a, b, part, one_way in self.links
             if a != b
         ]
-        roots, directed = [number[node] for node in sources], any(arc.one_way for arc in arcs)
+        roots = [number[node] for node in sources]
+        directed = any(arc.one_way for arc in arcs)
         if len(roots) > 1:
             arcs += [Arc(len(nodes), root, PERFECT, directed) for root in roots]
             nodes, roots = [*nodes, PERFECT], [len(nodes)]

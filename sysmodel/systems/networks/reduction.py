@@ -37,7 +37,9 @@ class Reduced:
         """A part by its first few members."""
         if variable < len(names):
             return names[variable]
-        series, pending, found = self.parts[variable - len(names)].series, [variable], list[str]()
+        series = self.parts[variable - len(names)].series
+        pending = [variable]
+        found = list[str]()
         while pending and len(found) < _MEMBERS_NAMED:
             if (own := pending.pop()) >= len(names) and (part := self.parts[own - len(names)]).series == series:
                 pending += [part.b, part.a]
@@ -66,7 +68,8 @@ def reduced(net: Net) -> Reduced:
 
     for a, b, variable, _ in net.arcs:
         link(a, b, variable)
-    terminals, pending = set(net.terminals), list(range(len(near)))
+    terminals = set(net.terminals)
+    pending = list(range(len(near)))
     while pending:
         if (node := pending.pop()) not in terminals and 0 < len(near[node]) <= 2:
             own, near[node] = near[node], {}

@@ -19,7 +19,8 @@ def topology(spec: str) -> tuple[dict[str, tuple[float, float]], list[tuple[str,
         raise ModelError(
             f"{spec!r} is no topology", hint="Write ring:12, meshed-ring:12, mesh:4x5, torus:4x4 or hypercube:6."
         )
-    kind, sides = found[1].lower(), [int(side) for side in found[2].split("x")]
+    kind = found[1].lower()
+    sides = [int(side) for side in found[2].split("x")]
     if min(sides) < _FEWEST[kind] or (len(sides) > 1 and kind not in ("mesh", "torus")):
         raise ModelError(
             f"{spec}: {'each side' if kind in ('mesh', 'torus') else 'its one size'} must be {_FEWEST[kind]} or more"
@@ -27,7 +28,8 @@ def topology(spec: str) -> tuple[dict[str, tuple[float, float]], list[tuple[str,
     sides = [2] * min(sides[0], _MOST_DIMENSIONS) if kind == "hypercube" else sides
     if (size := math.prod(sides)) * (len(sides) + 2) > limits.COMPONENTS:
         raise ModelError(f"{spec} has more than {limits.COMPONENTS:,} nodes and links")
-    strides, links = [math.prod(sides[i + 1 :]) for i in range(len(sides))], []
+    strides = [math.prod(sides[i + 1 :]) for i in range(len(sides))]
+    links = []
     for node, place in enumerate(itertools.product(*map(range, sides))):
         for at, side, stride in zip(place, sides, strides, strict=True):
             for step in (1, 2) if kind == "meshed-ring" else (1,):
