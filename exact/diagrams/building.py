@@ -58,7 +58,7 @@ def race(tree: Tree, plans: Iterator[Plan], most: int, pool: WorkerPool) -> Diag
         if True in outcomes:
             return pool.run(attempts[outcomes.index(True)].diagram)
         attempts = [attempt for attempt, outcome in zip(attempts, outcomes, strict=True) if outcome is not None]
-        attempts = attempts + [Entrant(tree, steps, most) for steps in plans]
+        attempts += [Entrant(tree, steps, most) for steps in plans]
         work = 2 * work
         if work > _FINAL:
             attempts = sorted(attempts, key=lambda attempt: -attempt.runner.progress)[:2]

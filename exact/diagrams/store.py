@@ -50,7 +50,7 @@ def new_store(capacity: int, levels: int) -> Store:
     cache = np.zeros((capacity // 2, 4), np.int32)
     nodes[:2] = [[BOTTOM, 0, 0, 0], [BOTTOM, 1, 1, 0]]
     frames = np.zeros((levels + 2, 4), np.int32)
-    counts = np.array([2, 2, 0, 0], np.int64)
+    counts = np.array([2, 2, 0, 0], np.int64)  # the two constants are the first nodes, and the first steps
     return Store(nodes, np.zeros(capacity, np.int32), cache, frames, np.zeros(levels + 2), counts)
 
 

@@ -109,7 +109,7 @@ def mean_time_to_failure(chain: Chain, checkpoint: Checkpoint, rewards: Floats |
     """Infinite if the chain can be trapped short of failure. With `rewards`, each state's time counts so many times."""
     matrix = rate_matrix(chain)
     up = ~chain.down
-    up[-1] = False  # the lump of prune states, which nothing enters
+    up[-1] = False  # the sink for prune states, which nothing enters
     if (_closed_classes(matrix)[1] & up).any():
         return Ratio(math.inf, 0.0, "graph")
     if not chain.start[up].any():
@@ -122,12 +122,12 @@ def mean_time_to_failure(chain: Chain, checkpoint: Checkpoint, rewards: Floats |
 
 def _shares_by_cycles(matrix: csr_array, labels: Ints, cycling: Flags, counted: Floats) -> Resumable[_Solved]:
     size = len(labels)
-    first_of = np.full(labels.max() + 1, size)
+    first_of = np.full(labels.max() + 1, size)  # each class regenerates in its first state
     np.minimum.at(first_of, labels, np.arange(size))
-    own_first = first_of[labels[cycling]]
-    barred = np.isin(np.arange(size), own_first)
+    regenerations = first_of[labels[cycling]]
+    barred = np.isin(np.arange(size), regenerations)
     (time, counted_time), error, method = yield from _until(matrix, cycling, barred, np.ones(size), counted)
-    return counted_time[own_first] / time[own_first], 2 * error, method
+    return counted_time[regenerations] / time[regenerations], 2 * error, method
 
 
 def _shares_by_mixing(matrix: csr_array, labels: Ints, cycling: Flags, counted: Floats) -> Resumable[_Solved]:

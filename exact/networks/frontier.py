@@ -112,13 +112,13 @@ def _take(work: _Work, width: int, step: Ints, limit: Limit) -> None:
     then = 1 - (at & 1)
     made = 0
     mask = 3
-    weighed = len(limit.chances) > 0
-    while mask < 3 * count:
+    bounding = len(limit.chances) > 0
+    while mask < 3 * count:  # at most 2 * count new states, so the hash table stays under two thirds full
         mask = 2 * mask + 1
     for slot in range(mask + 1):
         work.slots[slot] = 0
     for x in range(count):
-        if weighed and (work.masses[now, x] < limit.threshold or work.depths[now, x] > limit.depth):
+        if bounding and (work.masses[now, x] < limit.threshold or work.depths[now, x] > limit.depth):
             work.ends[DROPPED] += work.masses[now, x]
             continue
         for down in range(1 if step[VARIABLE] == PERFECT else 2):
@@ -131,7 +131,7 @@ def _take(work: _Work, width: int, step: Ints, limit: Limit) -> None:
                 work.depths[then, made] = ANY_DEPTH
                 child = _find(work.words[then], work.slots, mask, made)
                 made += child == made
-            if not weighed:
+            if not bounding:
                 work.children[total + x, down] = work.children[total + x, 1] = child + (total + count) * (child >= 0)
             elif child >= 0:
                 work.masses[then, child] += work.masses[now, x] * limit.chances[at, down]

@@ -52,13 +52,13 @@ def _greedy(sweep: _Sweep, first: int, noise: Floats, limit: float) -> float:
             gain = _gain(sweep, sweep.candidates[i]) + noise[sweep.candidates[i]]
             best, most = (i, gain) if gain > most else (best, most)
         node = sweep.candidates[best]
-        waiting = waiting - 1
-        width = width + 1
+        waiting -= 1
+        width += 1
         for i in range(best, waiting):  # ties go to the oldest
             sweep.candidates[i] = sweep.candidates[i + 1]
         sweep.order[step] = node
         sweep.placed[node] = _PLACED
-        cost = cost + _GROWTH ** min(width, _WIDEST)
+        cost += _GROWTH ** min(width, _WIDEST)
         if cost >= limit:
             return math.inf
         for other in sweep.neighbours[sweep.starts[node] : sweep.starts[node + 1]]:
@@ -100,6 +100,6 @@ def node_order(size: int, pairs: Sequence[tuple[int, int]], effort: float = 1.0)
         generator = np.random.default_rng(tries)
         noise = generator.random((4, 2 * size)) * np.array([[0.02], [0.1], [0.25], [0.5]])
         cost = _best(sweep, generator.integers(size, size=tries, dtype=np.int32), noise, cost, best)
-        tries = 2 * tries
+        tries *= 2
     order: list[int] = best.tolist()
     return order

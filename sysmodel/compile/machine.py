@@ -132,9 +132,9 @@ def _race_is_possible(machine: Machine) -> bool:
             mean, square = recovery_moments(machine, rule)
             share = machine.rates[rule]
             present = True
-            total = total + share
-            first = first + share * mean
-            second = second + share * square
+            total += share
+            first += share * mean
+            second += share * square
     if not present:
         return True
     for rule in range(machine.slow_rules, machine.exponential_rules):

@@ -141,7 +141,7 @@ class Expressions:
         for item in node.args:
             times = 1
             while item.data == "repeat":
-                times = times * self._times(item, scope)
+                times *= self._times(item, scope)
                 item = item.args[1]
             row = self.values(item, scope, rate)
             if (len(rows) + times) * len(row.items) > limits.ARRAY_ELEMENTS:

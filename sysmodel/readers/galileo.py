@@ -58,7 +58,7 @@ def _statements(path: Path) -> Iterator[_Statement]:
         if token.startswith(("//", "/*")) and token != "/*":
             continue
         if not words or token in ('"', "/*"):
-            line = line + text.count("\n", position, found.start())
+            line += text.count("\n", position, found.start())
             position = found.start()
             where = Location(str(path), line, 0, lines[line - 1])
         if token in ('"', "/*"):

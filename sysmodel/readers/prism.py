@@ -127,7 +127,7 @@ class _Reading:
         key = (name, label, id(renaming) if item.data == "formula" else 0)
         if key not in self._known:
             self._known[key] = None
-            self._depth = self._depth + 1
+            self._depth += 1
             if self._depth > _DEFINITION_DEPTH:
                 raise ModelError(f"definitions are nested more than {_DEFINITION_DEPTH} deep")
             self._known[key] = self._constant(item) if item.data == "constant" else self._read(item.args[1], renaming)

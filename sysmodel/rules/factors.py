@@ -96,7 +96,7 @@ def factored(model: RuleModel, eligible: list[bool], terms: Terms) -> Factored:
         domain = {slot: variables[slot] for slot in sorted(terms.reads_of(shared))}
         if count >= _MANY // 2 and len(domain) <= FACTOR_SLOTS and (size := combinations([*domain.values()])) <= room:
             numbers[shared] = len(factors)
-            room = room - size
+            room -= size
             factors.append(_table(*shared, domain, model))
     of_rule = [numbers.get(split[1:], 0) if split else 0 for split in splits]
     rules = (split[0] if split and own else rule for rule, split, own in zip(model.rules, splits, of_rule, strict=True))

@@ -19,6 +19,7 @@ from sysmodel.systems.formulas import TIME, Formula, evaluate, repairable_down
 FIXED, EXPONENTIAL, REPAIRABLE, UNIFORM = "fixed", "exponential", "repairable", "uniform"
 
 _PROBABILITY, _RATE, _POSITIVE, _REAL = "within 0..1", "0 or more", "above 0", "finite"
+_HUGE = 1e300  # stands in for an infinite time, which a rate of 0 would turn into NaN
 _PHASES = "a whole number from 1 to 1000"
 ARGUMENTS = {
     FIXED: {"probability": _PROBABILITY},
@@ -62,7 +63,7 @@ def _binned(bins: list[tuple[Any, Any, Any]], time: Any) -> Chances:
 def _erlang(phases: Any, rate: Any, time: Any) -> Chances:
     from scipy.special import gammainc, gammaincc, gammaln, xlogy
 
-    x = np.minimum(rate * time, 1e300)
+    x = np.minimum(rate * time, _HUGE)
     return Chances(gammainc(phases, x), gammaincc(phases, x), rate * np.exp(xlogy(phases - 1, x) - x - gammaln(phases)))
 
 
@@ -103,7 +104,7 @@ class Law:
     def chances(self, values: Mapping[str, Any]) -> Chances:
         """At values[TIME], which may be infinite."""
         numbers = self.numbers(values)
-        time = np.minimum(values[TIME], 1e300)
+        time = np.minimum(values[TIME], _HUGE)
         if self.kind == FIXED:
             return Chances(numbers[0], 1 - numbers[0], 0.0)
         with np.errstate(all="ignore"):

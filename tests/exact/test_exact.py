@@ -44,7 +44,8 @@ def test_unreliability_at_many_times_is_within_its_error_bound(write, name):
 @pytest.mark.parametrize("name", STIFF)
 def test_squaring_and_extrapolation_each_hold_their_bound(write, name):
     model = read(write("m.mod", STIFF[name]))
-    (chain, _), times = build_chain(Program(model), absorbing=True, most=100), np.array([model.time])
+    (chain, _) = build_chain(Program(model), absorbing=True, most=100)
+    times = np.array([model.time])
     squared = transient._squared(chain, chain.exit_rates(), chain.down, times, lambda: None)
     extrapolated = transient._extrapolated(chain, chain.down, times, math.inf, lambda: None)
     for found in (squared, extrapolated):
@@ -63,7 +64,8 @@ def test_a_large_stiff_chain(write):
 
 @pytest.mark.parametrize("rate", [1e-1, 1e-5, 1e-30])
 def test_availability_of_independent_pools(write, rate):
-    path, share = write("m.ast", POOLS), rate / (rate + 2)
+    path = write("m.ast", POOLS)
+    share = rate / (rate + 2)
     for measure, unit in (("unavailability", share * -math.expm1(-(rate + 2) * 0.7)), ("steady-unavailability", share)):
         result = surebound.exact(path, set={"L": rate}, time=0.7, measure=measure)
         assert result.value == pytest.approx(-math.expm1(3 * math.log1p(-(unit**3))), rel=1e-10, abs=0)
@@ -73,7 +75,9 @@ def test_availability_of_independent_pools(write, rate):
 @pytest.mark.parametrize("rate", [1e-1, 1e-30])
 def test_mttf_of_a_birth_death_chain(write, rate):
     with mpmath.workdps(150):
-        up, total, climb = [(3 - k) * mpmath.mpf(rate) for k in range(3)], 0, 0
+        up = [(3 - k) * mpmath.mpf(rate) for k in range(3)]
+        total = 0
+        climb = 0
         for k in range(3):
             climb = (1 + 2 * k * climb) / up[k]
             total += climb

@@ -18,7 +18,8 @@ ARPANET = networkx.Graph([(1, 3), (1, 2), (3, 5), (2, 5), (3, 4), (4, 7), (5, 7)
 def random_problem(seed):
     """A small graph with parallel links, loops, parts that never fail, and any kind of terminals."""
     generator = random.Random(seed)
-    size, directed = generator.randint(3, 7), seed % 3 == 0
+    size = generator.randint(3, 7)
+    directed = seed % 3 == 0
     graph = (networkx.MultiDiGraph if directed else networkx.MultiGraph)()
     pairs = [(generator.randrange(node), node) for node in range(1, size)]
     pairs += [(generator.randrange(size), generator.randrange(size)) for _ in range(10 - size)]
@@ -49,7 +50,8 @@ def enumerated(graph, sources, terminals):
 @pytest.mark.parametrize("seed", range(40))
 def test_every_engine_against_enumeration(seed, tmp_path):
     graph, sources, terminals = random_problem(seed)
-    expected, model = enumerated(graph, sources, terminals), surebound.load(graph, sources=sources, terminals=terminals)
+    expected = enumerated(graph, sources, terminals)
+    model = surebound.load(graph, sources=sources, terminals=terminals)
     surebound.convert(model, tmp_path / "net.toml")
     for found in (
         surebound.exact(model),
@@ -63,7 +65,8 @@ def test_every_engine_against_enumeration(seed, tmp_path):
 
 
 def test_kinis_equation():
-    found, q = surebound.exact(ARPANET, terminals=[1, 8], link_failure=0.01, polynomial=True), sympy.Symbol("q")
+    found = surebound.exact(ARPANET, terminals=[1, 8], link_failure=0.01, polynomial=True)
+    q = sympy.Symbol("q")
     failure = sympy.Poly(1 - sympy.sympify(found.polynomial).subs("p", 1 - q), q)
     assert failure.all_coeffs()[::-1] == [0, 0, 4, 6, -16, -32, 115, -134, 79, -24, 3]
     works = sum(math.prod(0.99 if up else 0.01 for up in product.values()) for product in found.disjoint_products)
@@ -107,17 +110,16 @@ def test_a_weak_cut_far_from_the_terminals_is_found():
 
 def test_coverage_and_workers():
     model = surebound.load("mesh:5x5", terminals="0,24", link_failure=0.01, node_failure=1e-5)
-    expected, runs = (
-        surebound.exact(model).value,
-        [surebound.estimate(model, seed=seed, workers=1) for seed in range(40)],
-    )
+    expected = surebound.exact(model).value
+    runs = [surebound.estimate(model, seed=seed, workers=1) for seed in range(40)]
     assert covers_enough(sum(holds(run.interval, expected) for run in runs), 40)
     assert surebound.estimate(model, seed=0, workers=3).interval == runs[0].interval
 
 
 def test_bounds_close_in_with_depth_and_reach_a_wide_grid():
     model = surebound.load("meshed-ring:12", link_failure=0.05)
-    expected, found = surebound.exact(model).value, [surebound.bounds(model, depth=depth)[0] for depth in (2, 4, 6)]
+    expected = surebound.exact(model).value
+    found = [surebound.bounds(model, depth=depth)[0] for depth in (2, 4, 6)]
     assert (
         found[0].lower < found[1].lower < found[2].lower <= expected <= found[2].upper < found[1].upper < found[0].upper
     )
@@ -148,7 +150,8 @@ def test_the_hierarchy_is_called_a_bound_only_where_it_is_one(size):
 )
 def test_topologies_and_their_measures(name, peer):
     found = surebound.network(name, link_failure=0.01)
-    own, degree = found.intact, networkx.edge_connectivity(peer)
+    own = found.intact
+    degree = networkx.edge_connectivity(peer)
     assert (own.nodes, own.links, own.diameter) == (len(peer), peer.size(), networkx.diameter(peer))
     assert own.mean_distance == pytest.approx(networkx.average_shortest_path_length(peer), rel=1e-12, abs=0)
     assert holds(own.interval, surebound.exact(peer, link_failure=0.01).value)

@@ -38,7 +38,8 @@ def test_random_structures_match_brute_force(kind):
     models = [model for seed in range(60) if (model := kind(seed, 10.0 ** -(seed % 3 * 6)))]
     assert len(models) > 30
     for model in models:
-        truth, bounds = brute_force(model), surebound.bounds(model, width=0.01)
+        truth = brute_force(model)
+        bounds = surebound.bounds(model, width=0.01)
         assert surebound.exact(model).value == close(truth)
         assert bounds.lower <= truth * (1 + 1e-12) and truth * (1 - 1e-12) <= bounds.upper <= 1.02 * bounds.lower
 
@@ -83,7 +84,9 @@ def test_laws(law, down):
 
 
 def test_repair_makes_unreliability_a_first_passage():
-    model, rate, repair = pair({"rate": 1e-4, "repair_rate": 1}), 1e-4, 1
+    model = pair({"rate": 1e-4, "repair_rate": 1})
+    rate = 1e-4
+    repair = 1
     life = (3 * rate + repair) / (2 * rate**2)
     steady = surebound.exact(model, measure="steady-unavailability")
     assert steady.value == close((rate / (rate + repair)) ** 2)
@@ -135,7 +138,8 @@ def test_a_detached_subtree_can_meet_the_requirement_alone():
 def test_cut_sets_and_importance_match_brute_force():
     for seed in range(15):
         model = structures.tree(seed, coherent=True)
-        failures, result = structures.failures(model), surebound.exact(model, cut_sets=True, importance=True)
+        failures = structures.failures(model)
+        result = surebound.exact(model, cut_sets=True, importance=True)
         minimal = [cut for cut in failures if not any(cut - {name} in failures for name in cut)]
         assert result.cut_sets.counts == Counter(map(len, minimal))
         assert all(frozenset(cut.components) in minimal for cut in result.cut_sets.likeliest)
@@ -161,7 +165,8 @@ def test_exported_code_compiles_and_agrees(tmp_path, compiler, name):
     model = surebound.system(components=parts, gates={"top": {"atleast": 3, "of": list(parts)}})
     truth = surebound.exact(model, time=10, measure="unavailability", export=tmp_path / name).value
     subprocess.run([compiler, "-shared", "-fPIC", name, "-o", "r.so", "-lm"], cwd=tmp_path, check=True)
-    library, time = ctypes.CDLL(str(tmp_path / "r.so")), ctypes.c_double(10)
+    library = ctypes.CDLL(str(tmp_path / "r.so"))
+    time = ctypes.c_double(10)
     function, argument = (
         (library.unreliability, time) if compiler == "cc" else (library.unreliability_, ctypes.byref(time))
     )

@@ -72,7 +72,8 @@ def test_any_expression_gives_the_interpreters_value_or_its_fault(expression):
     draft.add_statistic("S", expression, None)
     model = draft.finish([0, 0, 0], parameters={"P": 1.5})
     program = Program(model)
-    machine, out = program.machine(), np.zeros(1)
+    machine = program.machine()
+    out = np.zeros(1)
     for state in np.random.default_rng(1).integers(-3, 4, (25, 3), dtype=np.int32):
         faulty = call(machine, machine.measure_at, state, 0, out) == FAULTY
         try:
@@ -86,18 +87,24 @@ def test_any_expression_gives_the_interpreters_value_or_its_fault(expression):
 
 def walk_agrees(model, steps):
     """Rates that are brought up to date by the stale mask alone must equal the interpreter's."""
-    program, random = Program(model), np.random.default_rng(2)
-    machine, state, stale = program.machine(), np.array(model.starts[0].state, np.int32), -1
+    program = Program(model)
+    random = np.random.default_rng(2)
+    machine = program.machine()
+    state = np.array(model.starts[0].state, np.int32)
+    stale = -1
     for _ in range(steps):
         here = Interpreter(model, state.tolist())
         if here.stop():
-            state, stale = np.array(model.starts[0].state, np.int32), -1
+            state = np.array(model.starts[0].state, np.int32)
+            stale = -1
             continue
         assert call(machine, machine.evaluate_at, state, stale, machine.rates) == 0
         exits = {id(exit.rule): exit.rate for exit in here.exits()}
         assert list(machine.rates[: machine.rules]) == [exits.get(id(rule), 0) for rule in program.rules]
-        rule, successor = random.choice(np.flatnonzero(machine.rates[: machine.rules])), state.copy()
-        stale, state = call(machine, machine.fire_at, state, rule, successor), successor
+        rule = random.choice(np.flatnonzero(machine.rates[: machine.rules]))
+        successor = state.copy()
+        stale = call(machine, machine.fire_at, state, rule, successor)
+        state = successor
         assert tuple(state) == here.fire(program.rules[rule])
 
 

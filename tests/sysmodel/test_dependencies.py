@@ -250,7 +250,8 @@ def parser(k, version):
 
 @pytest.mark.parametrize(("k", "version"), [(2, "A"), (3, "A"), (2, "B"), (3, "B"), (5, "B")])
 def test_parser_against_brute_force(k, version):
-    (model, names, sets), total = parser(k, version), 0.0
+    (model, names, sets) = parser(k, version)
+    total = 0.0
     for struck in itertools.product([False, True], repeat=len(sets)):
         hit = {name for own, yes in zip(sets, struck, strict=True) if yes for name in own}
         chance = math.prod(down(2, 0.003) if yes else 1 - down(2, 0.003) for yes in struck)
@@ -265,7 +266,8 @@ def test_parser_version_a_grows_linearly():
 
 
 def test_lumping_counts_seventy_servers():
-    law, crews = {"rate": L, "repair_rate": 1}, {"c": {"members": "s1-70", "size": 1}}
+    law = {"rate": L, "repair_rate": 1}
+    crews = {"c": {"members": "s1-70", "size": 1}}
     model = system(components={"s1-70": law}, crews=crews, gates={"top": {"atleast": 31, "of": "s1-70"}})
     weights = [math.perm(70, k) * L**k for k in range(71)]
     found = surebound.exact(model, measure=STEADY)

@@ -157,7 +157,8 @@ def test_a_model_built_in_python():
         s.up[i] = 0
 
     model = surebound.ModelBuilder("pumps", time=10)
-    rate, up = model.parameter("rate", 1e-3), model.array("up", 3, 0, 1, start=1)
+    rate = model.parameter("rate", 1e-3)
+    up = model.array("up", 3, 0, 1, start=1)
     model.rule(when=up[0] == 1, to={up[0]: 0}, rate=2 * rate)
     for i in (1, 2):
         model.rule(when=(up[i] > 0) & ~(up[i] > 1), to=model.hook(lose, i), rate=model.hook(wear, i))

@@ -48,7 +48,8 @@ def test_pollaczek_khinchine(service, second_moment, holding):
 
 
 def test_erlangs_loss_formula_by_all_three_routes():
-    net, weights = queue(2.0, 3, rate=1.0, servers=math.inf), [1, 2, 2, 4 / 3]
+    net = queue(2.0, 3, rate=1.0, servers=math.inf)
+    weights = [1, 2, 2, 4 / 3]
     loss = weights[-1] / sum(weights)
     assert near(performance(net).statistics["throughput arrive"], 2 * (1 - loss))
     full = {"measure": "steady-unavailability", "failure": "jobs = 3"}
@@ -82,12 +83,14 @@ def test_decisions_follow_priority_then_weight():
 
 def random_net(seed, laws):
     """A cycle of places with some more transitions across it. Tokens are conserved, and time always passes."""
-    rng, net = random.Random(seed), surebound.PetriNet(time=30)
+    rng = random.Random(seed)
+    net = surebound.PetriNet(time=30)
     places = [net.place(f"p{i}", rng.randint(0, 2) + (i == 0)) for i in range(4)]
     for i in range(4):
         net.transition(f"step{i}", places[i], places[(i + 1) % 4], rate=rng.uniform(0.5, 2), servers=rng.randint(1, 2))
     for i in range(4):
-        (a, b, c), weight = rng.sample(places, 3), rng.randint(1, 2)
+        (a, b, c) = rng.sample(places, 3)
+        weight = rng.randint(1, 2)
         timing = rng.choice([*laws, {"weight": rng.uniform(1, 3), "priority": rng.randint(1, 2)}])
         a, b = sorted([a, b]) if "weight" in timing else (a, b)
         net.transition(f"x{i}", {a: weight}, {b: weight}, inhibitors={c: rng.randint(1, 3)}, **timing)
@@ -114,7 +117,8 @@ def test_the_kernel_meets_the_simpy_reference(net):
     samples = {f"occupancy {own.name}": [run.areas[i] for run in runs] for i, own in enumerate(net.places)}
     samples |= {f"throughput {own.name}": [run.firings[i] for run in runs] for i, own in enumerate(net.transitions)}
     for name, values in samples.items():
-        ours, error = found[name].estimate * 30.5 if name in found else 0, statistics.stdev(values) / 60**0.5
+        ours = found[name].estimate * 30.5 if name in found else 0
+        error = statistics.stdev(values) / 60**0.5
         assert abs(ours - statistics.mean(values)) <= 4.5 * error + 0.1, name
 
 
@@ -247,7 +251,8 @@ def test_firings_due_at_one_instant_come_in_the_order_declared():
 
 
 def test_performance_is_swept_resumed_and_reported(tmp_path):
-    net, loads = queue(0.5, rate=1.0), [0.2, 0.4, 0.6]
+    net = queue(0.5, rate=1.0)
+    loads = [0.2, 0.4, 0.6]
     options = {"vary": {"arrive": loads}, "measure": "performance", "seed": 1, "out": tmp_path / "s.study"}
     study = surebound.sweep(net, warmup=100, observe="jobs", **options)
     for load, point in zip(loads, study, strict=True):

@@ -199,10 +199,8 @@ def test_bad_input(write, text, failure, message):
 
 def test_a_queue_with_many_slow_modes_converges(write):
     steps = "[] n < 160 -> 49 : (n' = n + 1); [] n < 200 -> 21 : (n' = n + 1); [] n > 0 -> n : (n' = n - 1);"
-    path, options = (
-        write("m.prism", f"ctmc module m n : [0..200]; {steps} endmodule"),
-        {"failure": "n >= 130", "time": 10},
-    )
+    path = write("m.prism", f"ctmc module m n : [0..200]; {steps} endmodule")
+    options = {"failure": "n >= 130", "time": 10}
     found = surebound.estimate(path, seed=1, rel_error=0.03, **options)
     assert found.status == "converged"
     assert holds(found.interval, surebound.exact(path, **options).value)

@@ -36,7 +36,8 @@ def pool(use):
     """Units fail one by one. `use` gets the builder and the count, and adds what a simulation decides."""
     model = surebound.ModelBuilder(time=1)
     model.parameter("scale", 1e-3)
-    left, noise = model.variable("left", 0, 4, start=4), model.variable("noise", 0, 1, start=0)
+    left = model.variable("left", 0, 4, start=4)
+    noise = model.variable("noise", 0, 1, start=0)
     model.rule(to={noise: 1 - noise}, rate=1)
     use(model, left)
     return model
