@@ -40,9 +40,8 @@ def _evaluate(nodes: Ints, sources: Ints, levels: Levels, entered: Flags, values
         for row in range(levels.rows[own], levels.rows[own + 1] if entered[n] else 0):
             at = n
             while at > 1 and levels.sets[sources[nodes[at, LEVEL]]] == own:
-                at = nodes[
-                    at, HIGH if levels.bits[levels.starts[row] + levels.places[sources[nodes[at, LEVEL]]]] else LOW
-                ]
+                place = levels.places[sources[nodes[at, LEVEL]]]
+                at = nodes[at, HIGH if levels.bits[levels.starts[row] + place] else LOW]
             for t in range(values.shape[1]):
                 values[n, t] += levels.chances[row, t] * values[at, t]
 
@@ -55,7 +54,8 @@ def chance_of(
     `sets` has the patterns and their chances for each set, whose variables follow each other in the circuit.
     """
     widths = [patterns.shape[1] for patterns, _ in sets]
-    owners, heights = np.repeat(np.arange(len(sets)), widths), [len(patterns) for patterns, _ in sets]
+    owners = np.repeat(np.arange(len(sets)), widths)
+    heights = [len(patterns) for patterns, _ in sets]
 
     def together(order: list[int]) -> list[int]:
         first = {owners[variable // 2]: i for i, variable in reversed(list(enumerate(order)))}
@@ -71,7 +71,8 @@ def chance_of(
         np.concatenate([patterns.ravel() for patterns, _ in sets]),
         np.ascontiguousarray(np.concatenate([chances for _, chances in sets])),
     )
-    entered, values = np.zeros(len(diagram.nodes), np.bool_), np.zeros((len(diagram.nodes), levels.chances.shape[1]))
+    entered = np.zeros(len(diagram.nodes), np.bool_)
+    values = np.zeros((len(diagram.nodes), levels.chances.shape[1]))
     entered[diagram.root], values[1] = True, 1.0
     _evaluate(diagram.nodes, diagram.sources, levels, entered, values)
     return values[diagram.root], int(entered.sum()) + 2

@@ -18,7 +18,9 @@ class Plan(NamedTuple):
 
 
 def _variable(tree: Tree, node: int) -> int | None:
-    return node & ~1 if node < tree.first else node if node in tree.modules else None
+    if node < tree.first:
+        return node & ~1
+    return node if node in tree.modules else None
 
 
 def _order(tree: Tree, inputs: dict[int, list[int]]) -> list[int]:
@@ -57,7 +59,8 @@ def plan(tree: Tree, variables: list[int]) -> Plan:
 
     def step(op: int, a: int, b: int, level: int = 0) -> int:
         if op != NODE and min(a, b) <= 1:
-            return min(a, b) if min(a, b) == (op == OR) else max(a, b)
+            deciding = 1 if op == OR else 0  # the constant that decides the result alone
+            return deciding if min(a, b) == deciding else max(a, b)
         steps.append((op, a, b, level))
         return len(steps) - 1
 
@@ -67,14 +70,17 @@ def plan(tree: Tree, variables: list[int]) -> Plan:
                 highest[node] = levels[node & ~1]
                 built[node] = step(NODE, node & 1, 1 - (node & 1), highest[node])
         # From the bottom up, each input lands on top of what is built so far, which is the cheap way round.
-        parts, need = [built[node] for node in sorted(inputs, key=highest.__getitem__, reverse=True)], tree.needs[gate]
+        parts = [built[node] for node in sorted(inputs, key=highest.__getitem__, reverse=True)]
+        need = tree.needs[gate]
         at_least = [1] + [0] * need
         for i, part in enumerate(parts):
             for k in range(min(i + 1, need), max(need - (len(parts) - i), 0), -1):
                 at_least[k] = step(OR, step(AND, part, at_least[k - 1]), at_least[k])
-        built[gate], highest[gate] = at_least[need], min(map(highest.__getitem__, inputs), default=0)
+        built[gate] = at_least[need]
+        highest[gate] = min(map(highest.__getitem__, inputs), default=0)
         if gate in tree.modules or gate == tree.top:
             roots[gate] = built[gate]
         if gate in tree.modules:
-            built[gate], highest[gate] = step(NODE, 0, 1, levels[gate]), levels[gate]
+            built[gate] = step(NODE, 0, 1, levels[gate])
+            highest[gate] = levels[gate]
     return Plan(np.array(steps, np.int32), variables, roots)

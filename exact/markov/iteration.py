@@ -9,14 +9,14 @@ from typing import TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from exact.markov.chain import EPSILON
+from exact.markov.chain import EPSILON, TINY
 from sysmodel.compile.kernel import Floats, Ints, Longs, kernel
 
 _T = TypeVar("_T")
-Paced = Generator[None, None, _T]
+Resumable = Generator[None, None, _T]
 
-BATCH = 8
-_WANTED = 1e-10
+BATCH = 8  # sweeps between pauses
+_WANTED = 1e-10  # the relative width of the enclosure
 
 
 @kernel
@@ -34,8 +34,10 @@ def _sweeps(rows: Longs, targets: Ints, rates: Floats, totals: Floats, b: Floats
 
 class _Sweeper:
     def __init__(self, matrix: csr_array, leak: Floats | float) -> None:
-        rows, totals = matrix.indptr.astype(np.int64), leak + matrix.sum(axis=1)
-        self._arrays, self._degree = (rows, matrix.indices.astype(np.int32), matrix.data, totals), np.diff(rows).max()
+        rows = matrix.indptr.astype(np.int64)
+        totals = leak + matrix.sum(axis=1)
+        self._arrays = (rows, matrix.indices.astype(np.int32), matrix.data, totals)
+        self._degree = np.diff(rows).max()
         self.error = _WANTED
 
     def sweep(self, b: Floats, v: Floats, count: int) -> None:
@@ -43,12 +45,14 @@ class _Sweeper:
         self.error += float(count * (self._degree + 4) * EPSILON)
 
 
-def until_leaked(matrix: csr_array, leak: Floats, b: Floats) -> Paced[tuple[Floats, float]]:
-    """What is earned at rates b before the chain leaks, and its relative error. It needs a leak that is soon met.
+def until_absorbed(matrix: csr_array, leak: Floats, b: Floats) -> Resumable[tuple[Floats, float]]:
+    """The reward, at rates b, until absorption, at rates `leak`; and its relative error. Absorption must not be rare.
 
-    Iterates from below, beside the chance s of not yet having leaked: v* <= v + s * max(v / (1 - s)).
+    Sound value iteration (Quatmann and Katoen, 2018): v rises from below, beside the chance s of not yet being
+    absorbed, and the answer is at most v + s * max(v / (1 - s)).
     """
-    sweeper, right = _Sweeper(matrix, leak), np.column_stack([b, np.zeros(len(b))])
+    sweeper = _Sweeper(matrix, leak)
+    right = np.column_stack([b, np.zeros(len(b))])
     v = np.zeros_like(right)
     v[:, -1] = 1.0
     while True:
@@ -56,31 +60,34 @@ def until_leaked(matrix: csr_array, leak: Floats, b: Floats) -> Paced[tuple[Floa
         values, staying = v[:, :-1], v[:, -1:]
         if staying.max() < 0.5:
             slack = staying * (values / (1 - staying)).max(axis=0)
-            if (slack <= _WANTED * values + 1e-300).all():
+            if (slack <= _WANTED * values + TINY).all():
                 return values, sweeper.error
         yield
 
 
-def long_run_ratio(matrix: csr_array, labels: Ints, above: Floats, below: Floats) -> Paced[tuple[Floats, float]]:
+def long_run_ratio(matrix: csr_array, labels: Ints, above: Floats, below: Floats) -> Resumable[tuple[Floats, float]]:
     """For each state, the mean of `above` over that of `below` in its closed class; and the relative error.
 
     A pair of sweeps applies a stochastic matrix S = I + Q / M, and with a right side r it also adds r / M. Since
     pi M is stationary under S, the ratio pi a / pi b is a weighted mean of the entries of S^k (a / M) over those of
     S^k (b / M). Those agree once the chain has mixed, however seldom it returns to any one state.
     """
-    sweeper, v = _Sweeper(matrix, 0.0), np.zeros((len(labels), 2))
+    sweeper = _Sweeper(matrix, 0.0)
+    v = np.zeros((len(labels), 2))
     sweeper.sweep(np.column_stack([above, below]), v, 2)
-    order, nothing = np.argsort(labels, kind="stable"), np.zeros_like(v)
+    order = np.argsort(labels, kind="stable")
+    nothing = np.zeros_like(v)
     _, firsts, own = np.unique(labels[order], return_index=True, return_inverse=True)
     while True:
         sweeper.sweep(nothing, v, BATCH - 2)
         before = v.copy()
         sweeper.sweep(nothing, v, 2)
         v = (v + before) / 2  # S may be periodic
-        if (v[:, 1] > 1e-300).all():
+        if (v[:, 1] > TINY).all():
             with np.errstate(over="ignore", invalid="ignore"):
                 ratios = (v[:, 0] / v[:, 1])[order]
-                least, most = np.minimum.reduceat(ratios, firsts), np.maximum.reduceat(ratios, firsts)
-                if (most - least <= _WANTED * least + 1e-300).all():
+                least = np.minimum.reduceat(ratios, firsts)
+                most = np.maximum.reduceat(ratios, firsts)
+                if (most - least <= _WANTED * least + TINY).all():
                     return least[own][np.argsort(order)], 2 * sweeper.error
         yield

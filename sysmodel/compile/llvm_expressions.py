@@ -8,6 +8,7 @@ Real constants are loaded from an array, so the IR does not depend on any rate.
 """
 
 import struct
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,7 +21,8 @@ from sysmodel.rules.expressions import Expr, Kind, Table
 from sysmodel.rules.interpreter import Evaluator
 
 # The words of the context that every native function receives.
-INTEGERS, REALS, HOOK_RUNNING, HOOK_CALLS, FAULT, CANCEL, PREEMPTED, CONTEXT_WORDS = 0, 1, 2, 3, 4, 5, 6, 16
+INTEGERS, REALS, HOOK_RUNNING, HOOK_CALLS, FAULT, CANCEL, PREEMPTED = range(7)
+CONTEXT_WORDS = 16
 
 TYPES = {Kind.BOOL: "i1", Kind.INT: "i64", Kind.REAL: "double"}
 
@@ -140,7 +142,8 @@ class Function:
 
     def __init__(self, name: str, data: Data, internal: bool = False) -> None:
         self._data = data
-        self._header = f"define {'internal ' * internal}i64 @{name}(ptr %context, ptr %state, i64 %argument, ptr %out)"
+        linkage = "internal " if internal else ""
+        self._header = f"define {linkage}i64 @{name}(ptr %context, ptr %state, i64 %argument, ptr %out)"
         self._lines: list[str] = []
         self._known: dict[str | tuple[Expr, str], Term] = {}
         self._count = self._arguments = 0
@@ -185,7 +188,9 @@ class Function:
 
     @contextmanager
     def only_if(self, condition: str) -> Iterator[None]:
-        known, inside, after = dict(self._known), self.label(), self.label()
+        known = dict(self._known)
+        inside = self.label()
+        after = self.label()
         self.do(f"br i1 {condition}, label %{inside}, label %{after}")
         self.begin(inside)
         yield
@@ -223,7 +228,7 @@ class Function:
     def outside(self, value: str, low: int, high: int) -> str:
         return self.op(f"icmp ugt i64 {self.op(f'sub i64 {value}, {low}')}, {high - low}")
 
-    def beyond(self, value: str, limit: float = 1.7976931348623157e308) -> str:
+    def beyond(self, value: str, limit: float = sys.float_info.max) -> str:
         """Whether a real is NaN, or greater in size than the limit."""
         return self.op(f"fcmp ugt double {self.op(f'call double @llvm.fabs.f64(double {value})')}, {literal(limit)}")
 
@@ -282,7 +287,10 @@ class Function:
         slots = [self.address("double", "%arguments", i) for i in range(len(numbers))]
         running, calls = (self.address("i64", "%context", word) for word in (HOOK_RUNNING, HOOK_CALLS))
         target = self.load("ptr", self._integers, place, stride="i64")
-        wanted, before, inside, after = self.both(active, self.negation(bad)), self.block, self.label(), self.label()
+        wanted = self.both(active, self.negation(bad))
+        before = self.block
+        inside = self.label()
+        after = self.label()
         self.do(f"br i1 {wanted}, label %{inside}, label %{after}")
         self.begin(inside)
         for number, slot in zip(numbers, slots, strict=True):
@@ -292,7 +300,8 @@ class Function:
         state = "%out" if effect else "%state"
         status = self.fresh(f"call i64 {target}(ptr {self._reals}, ptr {state}, ptr %arguments)")
         self.do(f"store i64 0, ptr {running}")
-        raised, returned = self.fresh(f"icmp ne i64 {status}, 0"), self.fresh("load double, ptr %arguments")
+        raised = self.fresh(f"icmp ne i64 {status}, 0")
+        returned = self.fresh("load double, ptr %arguments")
         self.do(f"br label %{after}")
         self.begin(after)
         value = self.fresh(f"phi double [0.0, %{before}], [{returned}, %{inside}]")
@@ -315,7 +324,10 @@ class Function:
 
     def _operate(self, x: Expr, values: list[str]) -> Term:
         kind = x.args[0].kind
-        real, word, a, b = kind is Kind.REAL, TYPES[kind], values[0], values[-1]
+        real = kind is Kind.REAL
+        word = TYPES[kind]
+        a = values[0]
+        b = values[-1]
         match x.op:
             case "state":
                 loaded = self.load("i32", "%state", self.op(f"add i64 {a}, {x.data.offset}"))

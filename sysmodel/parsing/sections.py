@@ -18,7 +18,8 @@ class Places:
     """Where each table and key starts. tomllib keeps no positions, so the lines are scanned for them."""
 
     def __init__(self, file: str, text: str = "") -> None:
-        self.file, self._lines = file, text.split("\n")
+        self.file = file
+        self._lines = text.split("\n")
 
     @functools.cached_property
     def _starts(self) -> dict[tuple[str, ...], int]:
@@ -98,15 +99,11 @@ class Section:
         listed = self._expect(list | tuple, "a list")
         return [Section(value, self._places, (*self.path, str(i))) for i, value in enumerate(listed, 1)]
 
-    def named(self, fields: Sequence[str] = ()) -> Iterator[tuple[str, "Section"]]:
+    def named(self) -> Iterator[tuple[str, "Section"]]:
         """Entries whose keys may have dots in them, which TOML reads as nested tables unless they are quoted."""
         for key, entry in self.entries().items():
-            if (
-                isinstance(entry.value, Mapping)
-                and entry.value
-                and all(k[:1].isdigit() and k not in fields for k in map(str, entry.value))
-            ):
-                yield from ((f"{key}.{rest}", inner) for rest, inner in entry.named(fields))
+            if isinstance(entry.value, Mapping) and entry.value and all(str(k)[:1].isdigit() for k in entry.value):
+                yield from ((f"{key}.{rest}", inner) for rest, inner in entry.named())
             else:
                 yield key, entry
 
@@ -116,7 +113,9 @@ class Section:
             return [name[1:-1]]
         if (found := _RANGE.fullmatch(name)) is None:
             return [name]
-        stem, first, last = found[1], int(found[2]), int(found[3])
+        stem = found[1]
+        first = int(found[2])
+        last = int(found[3])
         if not 0 <= last - first < limits.ARRAY_ELEMENTS:
             raise self.error(f"the range {name} must run upwards, over at most {limits.ARRAY_ELEMENTS:,} names")
         return [f"{stem}{i:0{len(found[2])}}" for i in range(first, last + 1)]

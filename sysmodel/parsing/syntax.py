@@ -16,6 +16,9 @@ from sysmodel.errors import Location, ModelError, suggest
 
 _MEANINGFUL = {"NAME": "a name", "NUMBER": "a number", "STRING": "quoted text", "FILE": "a file name"}
 
+_MOST_EXPECTED = 8  # a longer list of what could have come next is no help
+_EXACT_DIGITS = 15  # every integer this long is exact as a double
+
 # What word processors substitute for plain characters.
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u201c\u201d\u00a0\u202f\u200b\ufeff", '--""    ')
 
@@ -30,7 +33,8 @@ class Node:
     __slots__ = ("args", "children", "data", "depth", "first", "last", "signs")
 
     def __init__(self, data: str, children: list[Any]) -> None:
-        self.data, self.children = str(data), children
+        self.data = str(data)
+        self.children = children
         if data.startswith("_"):
             return
         self.args: list[Any] = [c for c in children if isinstance(c, Node) or c.type in _MEANINGFUL]
@@ -65,7 +69,8 @@ class Document:
     """A text and the name of the file that it came from."""
 
     def __init__(self, file: str, text: str) -> None:
-        self.file, self.text = file, text.translate(_TYPOGRAPHY)
+        self.file = file
+        self.text = text.translate(_TYPOGRAPHY)
         self._lines = self.text.split("\n")
 
     def parse(self, grammar: str, start: str = "start", text: str | None = None) -> Node:
@@ -122,7 +127,7 @@ class Document:
             hint = "Is a ; missing from the line before?"
         elif error.token.type == "NAME" and (nearest := suggest(error.token, filter(str.isalpha, words))):
             hint = nearest
-        elif len(expected + words) <= 8:
+        elif len(expected + words) <= _MOST_EXPECTED:
             hint = f"Expected {' or '.join(expected + words)}"
         else:
             hint = "Is a ;, a bracket, an ENDIF or an ENDFOR missing?" if error.token.type == "$END" else ""
@@ -131,4 +136,4 @@ class Document:
 
 def number(token: str) -> int | float:
     """A NUMBER token. D marks an exponent, as in Fortran."""
-    return int(token) if token.isdigit() and len(token) < 16 else float(token.lower().replace("d", "e"))
+    return int(token) if token.isdigit() and len(token) <= _EXACT_DIGITS else float(token.lower().replace("d", "e"))

@@ -47,7 +47,9 @@ def _add(variable: Variable, amount: int) -> Assignment:
 
 class _Lowering:
     def __init__(self, net: NetDescription) -> None:
-        self.net, self.draft, self.start = net, Draft(net.name), [place.tokens for place in net.places]
+        self.net = net
+        self.draft = Draft(net.name)
+        self.start = [place.tokens for place in net.places]
         growing = any(sum(_change(own.inputs, own.outputs).values()) > 0 for own in net.transitions)
         self._most = UNLIMITED if growing else min(sum(self.start), UNLIMITED)
         self._places = [self.draft.add_variable(own.name, (0, min(own.capacity, self._most))) for own in net.places]
@@ -90,19 +92,20 @@ class _Lowering:
 
     def _holding(self, own: Transition) -> list[Rule]:
         """Exponential firings in progress are counted. Others each have a server, with a clock of its own."""
-        aged, rules, earlier = isinstance(own.timing, Delay), [], list[Expr]()
+        clocked = isinstance(own.timing, Delay)
+        rules = []
+        earlier = list[Expr]()
         count = min(own.servers, self._most)
-        if aged and count > _MOST_CLOCKS:
+        if clocked and count > _MOST_CLOCKS:
             message = f"more than {_MOST_CLOCKS} firings of {own.name} could be in progress, each with a clock"
             raise OnlyTimed(message, own.where, f"Give it fewer servers. {_OTHERWISE}")
-        for i in range(count if aged else 1):
-            busy = self.draft.add_variable(f"{own.name} firing{f' {i + 1}' * aged}", (0, 1 if aged else count))
+        for i in range(count if clocked else 1):
+            name = f"{own.name} firing {i + 1}" if clocked else f"{own.name} firing"
+            busy = self.draft.add_variable(name, (0, 1 if clocked else count))
             self.start.append(0)
             free = ex.compare("<", ex.state(busy), ex.const(busy.high))
-            begins, ends = (
-                (*self._moves(own.inputs, ()), _add(busy, 1)),
-                (*self._moves((), own.outputs), _add(busy, -1)),
-            )
+            begins = (*self._moves(own.inputs, ()), _add(busy, 1))
+            ends = (*self._moves((), own.outputs), _add(busy, -1))
             rules.append(
                 self._instant(own, f"{own.name} begins", ex.all_of([self._enabled(own), free, *earlier]), begins)
             )
@@ -113,15 +116,13 @@ class _Lowering:
     def rules(self, own: Transition) -> list[Rule]:
         if own.holds:
             return self._holding(own)
-        guard, changes = self._enabled(own), self._moves(own.inputs, own.outputs)
+        guard = self._enabled(own)
+        changes = self._moves(own.inputs, own.outputs)
         if own.timing is None:
             return [self._instant(own, own.name, guard, changes)]
         degrees = (ex.quotient(ex.state(self._places[place]), ex.const(weight)) for place, weight in own.inputs)
-        return [
-            self._timed(
-                own, guard, ex.extreme("min", [ex.const(own.servers), *degrees]) if own.servers > 1 else ex.ONE, changes
-            )
-        ]
+        busy = ex.extreme("min", [ex.const(own.servers), *degrees]) if own.servers > 1 else ex.ONE
+        return [self._timed(own, guard, busy, changes)]
 
 
 def rule_model(net: NetDescription) -> RuleModel:
@@ -130,7 +131,8 @@ def rule_model(net: NetDescription) -> RuleModel:
     if max(len(net.places), len(net.transitions)) > limits.RULES:
         raise OnlyTimed(f"the net has more than {limits.RULES:,} places or transitions", hint=_OTHERWISE)
     lowering = _Lowering(net)
-    draft, rewards = lowering.draft, dict[str, tuple[str, Mapping[str, float]]](net.rewards)
+    draft = lowering.draft
+    rewards = dict[str, tuple[str, Mapping[str, float]]](net.rewards)
     if net.reward is not None and net.reward.upper() not in map(str.upper, rewards):
         rewards[net.reward] = (net.reward, {})
     for own in net.transitions:
@@ -142,11 +144,8 @@ def rule_model(net: NetDescription) -> RuleModel:
         return read_option(option, re.sub(r"#(?=\w)", "", text), lowering.tokens, kind)
 
     if net.failure is not None:
-        draft.add_stop(
-            Cause(net.failure),
-            ex.all_of([expression("--failure", net.failure, Kind.BOOL), tangible(draft.rules)]),
-            None,
-        )
+        failed = ex.all_of([expression("--failure", net.failure, Kind.BOOL), tangible(draft.rules)])
+        draft.add_stop(Cause(net.failure), failed, None)
     draft.rewards = [
         Reward(name, expression("--reward", rate, Kind.REAL), while_down=True) for name, (rate, _) in rewards.items()
     ]

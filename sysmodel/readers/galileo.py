@@ -48,14 +48,18 @@ class _Statement(NamedTuple):
 
 def _statements(path: Path) -> Iterator[_Statement]:
     text = read_text(path).translate(str.maketrans("\u201c\u201d\u2212", '""-'))
-    lines, words = text.split("\n"), list[str]()
-    line, position, where = 1, 0, Location(str(path))
+    lines = text.split("\n")
+    words = list[str]()
+    line = 1
+    position = 0
+    where = Location(str(path))
     for found in _TOKEN.finditer(text):
         token = found[0]
         if token.startswith(("//", "/*")) and token != "/*":
             continue
         if not words or token in ('"', "/*"):
-            line, position = line + text.count("\n", position, found.start()), found.start()
+            line += text.count("\n", position, found.start())
+            position = found.start()
             where = Location(str(path), line, 0, lines[line - 1])
         if token in ('"', "/*"):
             raise ModelError(f"this {token} is never closed", where)
@@ -89,11 +93,13 @@ class _Reader:
             self.design.notices.append(notice("ignored" if key in _IGNORED else key, message, where))
 
     def read(self, words: list[str], where: Location) -> None:
-        keyword, name, names = words[0].lower(), words[0].strip('"'), [word.strip('"') for word in words[1:]]
+        keyword = words[0].lower()
+        name = words[0].strip('"')
+        names = [word.strip('"') for word in words[1:]]
         if keyword == "toplevel":
             if len(names) != 1 or self.design.tops:
                 raise ModelError(
-                    "there is one toplevel, and it names one element", hint="Is a ; missing?" * (len(names) > 1)
+                    "there is one toplevel, and it names one element", hint="Is a ; missing?" if len(names) > 1 else ""
                 )
             self.design.tops.append(names[0])
         elif keyword == "param":
@@ -150,9 +156,10 @@ class _Reader:
         if len(words) % 3 or set(words[1::3]) != {"="}:
             raise ModelError(f"the attributes of {name} must each be written key=value", hint="Is a ; missing?")
         for key, text in zip(map(str.lower, words[::3]), words[2::3], strict=True):
-            if key not in _ATTRIBUTES or key in found:
-                problem = "given twice" if key in found else "not supported"
-                raise ModelError(f"{name}: {key}= is {problem}", hint=suggest(key, _ATTRIBUTES) * (key not in found))
+            if key in found:
+                raise ModelError(f"{name}: {key}= is given twice")
+            if key not in _ATTRIBUTES:
+                raise ModelError(f"{name}: {key}= is not supported", hint=suggest(key, _ATTRIBUTES))
             found[key] = _number(key, text)
         return found
 
@@ -169,7 +176,9 @@ class _Reader:
         if (form := _LAWS.get(frozenset(given))) is None:
             hint = "Give lambda (with or without phases), or prob, or shape and rate, or mean and stddev."
             raise ModelError(f"{name} has {' and '.join(given) or 'no law'}", hint=hint)
-        law = Law(form[0], (*(given[key] for key in form[1:]), *[0.0] * (form[0] == laws.WEIBULL)))
+        kind, *keys = form
+        args = tuple(given[key] for key in keys)
+        law = Law(kind, (*args, 0.0) if kind == laws.WEIBULL else args)  # a Weibull law here has no shift
         behaviour = PLAIN if dormancy is None else Behaviour(dormancy=dormancy)
         if repair != 0 and law.kind == laws.EXPONENTIAL:
             law = Law(laws.REPAIRABLE, (*law.args, repair, 0.0))

@@ -154,7 +154,8 @@ def _block(section: Section) -> Block:
             raise items[2].error("say how many of these must work", f"Write {{ need = 1, of = {list(parts[:3])} }}.")
         return Block(ends, parts)
     entries = items[2].table("need", "one_way", required=["of"])
-    parts, need = entries["of"].names(), entries["need"].integer() if "need" in entries else 1
+    parts = entries["of"].names()
+    need = entries["need"].integer() if "need" in entries else 1
     if not 1 <= need <= len(parts) or len(set(parts)) < len(parts):
         raise items[2].error(f"it needs {need} of {len(set(parts))} different parts")
     return Block(ends, parts, need, "one_way" in entries and entries["one_way"].flag())
@@ -163,9 +164,8 @@ def _block(section: Section) -> Block:
 def _diagrams(design: Design, section: Section) -> None:
     for name, entry in section.named():
         entries = entry.table("from", "to", required=["blocks"])
-        source, sink = (
-            str(entries[key].value) if key in entries else end for key, end in (("from", "in"), ("to", "out"))
-        )
+        source = str(entries["from"].value) if "from" in entries else "in"
+        sink = str(entries["to"].value) if "to" in entries else "out"
         design.add(name, Diagram(tuple(map(_block, entries["blocks"].items())), source, sink, entry.where))
 
 

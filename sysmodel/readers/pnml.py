@@ -47,9 +47,8 @@ def _number(element: Element, tag: str, default: float) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise ModelError(
-            f"its {tag} is {text!r}, not a number", hint="Colours and decimal commas are not supported." * ("," in text)
-        )
+        hint = "Colours and decimal commas are not supported." if "," in text else ""
+        raise ModelError(f"its {tag} is {text!r}, not a number", hint=hint)
     return value
 
 
@@ -72,7 +71,9 @@ def _delay(element: Element) -> Any:
 
 
 def _timing(element: Element) -> dict[str, Any]:
-    timed, rate, delay = _flag(element, "timed"), _number(element, "rate", math.nan), _child(element, "delay")
+    timed = _flag(element, "timed")
+    rate = _number(element, "rate", math.nan)
+    delay = _child(element, "delay")
     found = {"priority": _count(element, "priority", 1), "weight": _number(element, "weight", 1.0)}
     if timed is False and delay is None:
         return found if math.isnan(rate) else found | {"weight": rate}
@@ -83,7 +84,8 @@ def _timing(element: Element) -> dict[str, Any]:
 
 class _Reader:
     def __init__(self, name: str, elements: Sequence[Element]) -> None:
-        self.net, self._nodes = PetriNet(name), dict[str, Element]()
+        self.net = PetriNet(name)
+        self._nodes = dict[str, Element]()
         for element in (element for element in elements if element.tag in _NODES):
             if self._nodes.setdefault(element.get("id"), element) is not element:
                 raise ModelError(f"two elements have the id {element.get('id')}", element.where)
@@ -103,24 +105,28 @@ class _Reader:
         raise ModelError("its references go round in a circle")
 
     def _arc(self, element: Element) -> None:
-        source, target = self._end(element.get("source")), self._end(element.get("target"))
+        source = self._end(element.get("source"))
+        target = self._end(element.get("target"))
         kind = (_text(element, "type") or _text(element, "arctype") or element.attributes.get("type", "normal")).lower()
-        inward, weight = self._nodes[source].tag == "place", _count(element, "inscription", 1)
+        inward = self._nodes[source].tag == "place"
+        weight = _count(element, "inscription", 1)
         if self._nodes[source].tag == self._nodes[target].tag:
             raise ModelError("an arc joins a place and a transition")
         if kind != "normal" and not (inward and kind in (*_INHIBITORS, "read", "test")):
             raise ModelError(f"{kind} arcs {'are not supported' if inward else 'cannot leave a transition'}")
         place, transition = (source, target) if inward else (target, source)
-        sides = (
-            ["inhibitors"]
-            if kind in _INHIBITORS
-            else ["inputs", "outputs"]
-            if kind != "normal"
-            else ["inputs" if inward else "outputs"]
-        )
-        for own in (self._arcs[transition][side] for side in sides):
-            earlier = own.get(name := self._names[place])
-            own[name] = weight if earlier is None else min(earlier, weight) if kind in _INHIBITORS else earlier + weight
+        if kind in _INHIBITORS:
+            sides = ["inhibitors"]
+        elif kind == "normal":
+            sides = ["inputs" if inward else "outputs"]
+        else:  # a read arc puts back what it takes
+            sides = ["inputs", "outputs"]
+        name = self._names[place]
+        for arcs in (self._arcs[transition][side] for side in sides):
+            if name not in arcs:
+                arcs[name] = weight
+            else:
+                arcs[name] = min(arcs[name], weight) if kind in _INHIBITORS else arcs[name] + weight
 
     def read(self, element: Element) -> None:
         if element.tag == "arc":

@@ -16,7 +16,7 @@ from sysmodel.rules.model import Rule, RuleModel
 from sysmodel.rules.terms import Terms, cannot_fail, combinations, operands, tabulated
 
 FACTOR_SLOTS = 4
-_MANY = 16  # rules
+_MANY = 16  # a slot that this many rules read is worth taking out of them
 _TABLE_ENTRIES = 20_000  # in all the tables, each worked out by the interpreter
 
 
@@ -58,7 +58,8 @@ def _split(rule: Rule, wide: set[int], terms: Terms, model: RuleModel) -> tuple[
     def is_shared(x: Expr) -> bool:
         return x.stateful and terms.reads(x) <= wide
 
-    tests, parts = list(operands(rule.guard, "and")), list(_multiplicands(rule.rate))
+    tests = list(operands(rule.guard, "and"))
+    parts = list(_multiplicands(rule.rate))
     own_tests, own_parts = ([x for x in listed if not is_shared(x)] for listed in (tests, parts))
     if (len(own_tests), len(own_parts)) == (len(tests), len(parts)):
         return None
@@ -70,23 +71,32 @@ def _split(rule: Rule, wide: set[int], terms: Terms, model: RuleModel) -> tuple[
 
 def _table(guard: Expr, rate: Expr, domain: dict[int, Variable], model: RuleModel) -> Factor:
     guards, rates = (tabulated(x, domain, model.parameters) for x in (guard, rate))
-    pairs = zip(guards, rates, strict=True)
-    return Factor(domain, [-0.0 if on == 0 else abs(x) if on == 1 and x >= 0 else math.nan for on, x in pairs])
+
+    def entry(enabled: float, value: float) -> float:
+        if enabled == 0:
+            return -0.0
+        return abs(value) if enabled == 1 and value >= 0 else math.nan
+
+    return Factor(domain, [entry(*pair) for pair in zip(guards, rates, strict=True)])
 
 
 def factored(model: RuleModel, eligible: list[bool], terms: Terms) -> Factored:
     """Only `eligible` rules are changed. The model's expressions must be `terms.shared`."""
     readers = Counter(slot for rule in model.rules for slot in terms.reads_of([rule.guard, rule.rate]))
-    wide, variables = {slot for slot, count in readers.items() if count >= _MANY}, [v for v, _ in model.elements()]
+    wide = {slot for slot, count in readers.items() if count >= _MANY}
+    variables = [v for v, _ in model.elements()]
     splits = [
         _split(rule, wide, terms, model) if allowed and wide else None
         for rule, allowed in zip(model.rules, eligible, strict=True)
     ]
-    factors, numbers, room = [Factor({}, [1.0])], {}, _TABLE_ENTRIES
+    factors = [Factor({}, [1.0])]
+    numbers = {}
+    room = _TABLE_ENTRIES
     for shared, count in Counter(split[1:] for split in splits if split).most_common():
         domain = {slot: variables[slot] for slot in sorted(terms.reads_of(shared))}
         if count >= _MANY // 2 and len(domain) <= FACTOR_SLOTS and (size := combinations([*domain.values()])) <= room:
-            numbers[shared], room = len(factors), room - size
+            numbers[shared] = len(factors)
+            room -= size
             factors.append(_table(*shared, domain, model))
     of_rule = [numbers.get(split[1:], 0) if split else 0 for split in splits]
     rules = (split[0] if split and own else rule for rule, split, own in zip(model.rules, splits, of_rule, strict=True))

@@ -35,7 +35,7 @@ _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "ceil": (1, lambda x: ex.negate(_floor(ex.negate(x)))),
     "round": (1, lambda x: _floor(ex.add(x, ex.const(0.5)))),
     "pow": (2, _power),
-    "mod": (2, lambda a, b: ex.remainder(ex.add(ex.remainder(a, b), b), b)),
+    "mod": (2, ex.modulo),
     "log": (2, lambda x, base: ex.divide(ex.function("log", x), ex.function("log", base))),
 }
 
@@ -72,7 +72,8 @@ def read(document: Document, node: Node, names: Names) -> Expr:
         if node.data == "number":
             return ex.const(number(node.args[0]))
         if node.data in ("name", "quoted"):
-            name, quoted = node.args[0].strip('"'), node.data == "quoted"
+            name = node.args[0].strip('"')
+            quoted = node.data == "quoted"
             return ex.const(name == "true") if name in ("true", "false") and not quoted else names(name, quoted)
         if node.data != "call":
             return _combined(node.data, node.signs, [read(document, arg, names) for arg in node.args])
@@ -83,7 +84,7 @@ def read(document: Document, node: Node, names: Names) -> Expr:
             raise ModelError(f"unknown function {name}", hint=suggest(name, _FUNCTIONS))
         count, function = _FUNCTIONS[name]
         if len(given) != (count or max(len(given), 1)):
-            raise ModelError(f"{name} takes {count} argument{'s' * (count != 1)}, not {len(given)}")
+            raise ModelError(f"{name} takes {count} {'argument' if count == 1 else 'arguments'}, not {len(given)}")
         return function(*(read(document, arg, names) for arg in given))
 
 

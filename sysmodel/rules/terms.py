@@ -12,6 +12,7 @@ from sysmodel.rules.expressions import Expr, Variable
 from sysmodel.rules.interpreter import Evaluator
 from sysmodel.rules.model import Assignment, Rule, RuleModel
 
+# The operators that have a value for all operands.
 _TOTAL = {"const", "param", "state", "add", "neg", "mul", "abs", "min", "max", "real", "count", "select"}
 _TOTAL |= {"lt", "le", "eq", "not", "and", "or"}
 
@@ -107,7 +108,8 @@ def combinations(variables: Sequence[Variable]) -> int:
 
 def tabulated(x: Expr, domain: Mapping[int, Variable], parameters: Mapping[str, float]) -> list[float]:
     """An expression's value for each combination of some slots' values, the last varying fastest. NaN if it fails."""
-    state, found = [0] * (max(domain, default=0) + 1), []
+    state = [0] * (max(domain, default=0) + 1)
+    found = []
     for values in itertools.product(*(range(own.low, own.high + 1) for own in domain.values())):
         for slot, value in zip(domain, values, strict=True):
             state[slot] = value

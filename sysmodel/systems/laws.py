@@ -7,14 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sysmodel.delays import CONSTANT as CONSTANT
+from sysmodel.delays import ERLANG as ERLANG
+from sysmodel.delays import HISTOGRAM as HISTOGRAM
+from sysmodel.delays import LOGNORMAL as LOGNORMAL
+from sysmodel.delays import WEIBULL as WEIBULL
 from sysmodel.delays import Delay
 from sysmodel.errors import ModelError
 from sysmodel.systems.formulas import TIME, Formula, evaluate, repairable_down
 
-FIXED, EXPONENTIAL, REPAIRABLE, WEIBULL, LOGNORMAL = "fixed", "exponential", "repairable", "weibull", "lognormal"
+FIXED, EXPONENTIAL, REPAIRABLE, UNIFORM = "fixed", "exponential", "repairable", "uniform"
 
-ERLANG, UNIFORM, CONSTANT, HISTOGRAM = "erlang", "uniform", "constant", "histogram"
 _PROBABILITY, _RATE, _POSITIVE, _REAL = "within 0..1", "0 or more", "above 0", "finite"
+_HUGE = 1e300  # stands in for an infinite time, which a rate of 0 would turn into NaN
 _PHASES = "a whole number from 1 to 1000"
 ARGUMENTS = {
     FIXED: {"probability": _PROBABILITY},
@@ -51,14 +56,14 @@ def _binned(bins: list[tuple[Any, Any, Any]], time: Any) -> Chances:
     return Chances(
         sum(weight * np.clip((time - a) / (b - a), 0, 1) for a, b, weight in bins) / total,
         sum(weight * np.clip((b - time) / (b - a), 0, 1) for a, b, weight in bins) / total,
-        sum(weight / (b - a) * ((a <= time) & (time < b)) for a, b, weight in bins) / total,
+        sum(np.where((a <= time) & (time < b), weight / (b - a), 0.0) for a, b, weight in bins) / total,
     )
 
 
 def _erlang(phases: Any, rate: Any, time: Any) -> Chances:
     from scipy.special import gammainc, gammaincc, gammaln, xlogy
 
-    x = np.minimum(rate * time, 1e300)
+    x = np.minimum(rate * time, _HUGE)
     return Chances(gammainc(phases, x), gammaincc(phases, x), rate * np.exp(xlogy(phases - 1, x) - x - gammaln(phases)))
 
 
@@ -98,7 +103,8 @@ class Law:
 
     def chances(self, values: Mapping[str, Any]) -> Chances:
         """At values[TIME], which may be infinite."""
-        numbers, time = self.numbers(values), np.minimum(values[TIME], 1e300)
+        numbers = self.numbers(values)
+        time = np.minimum(values[TIME], _HUGE)
         if self.kind == FIXED:
             return Chances(numbers[0], 1 - numbers[0], 0.0)
         with np.errstate(all="ignore"):
@@ -107,7 +113,7 @@ class Law:
                 up = repairable_down(1 - initial, repair, rate, time)
                 return Chances(repairable_down(initial, rate, repair, time), up, rate * up)
             if self.kind == CONSTANT:
-                return Chances(1.0 * (time >= numbers[0]), 1.0 * (time < numbers[0]), 0.0)
+                return Chances(np.where(time >= numbers[0], 1.0, 0.0), np.where(time < numbers[0], 1.0, 0.0), 0.0)
             if self.kind in (UNIFORM, HISTOGRAM):
                 return _binned(_bins(numbers), time)
             if self.kind == ERLANG:
@@ -118,10 +124,12 @@ class Law:
                 z = (np.log(time) - numbers[0]) / numbers[1]
                 density = np.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * numbers[1] * np.maximum(time, 1e-300))
                 return Chances(ndtr(z), ndtr(-z), density)
-            hazard, rate = numbers[0] * time, numbers[0]
+            hazard = numbers[0] * time
+            rate = numbers[0]
             if self.kind == WEIBULL:
                 scale, shape, shift = numbers
                 age = np.maximum(time - shift, 0.0) / scale
-                hazard, rate = age**shape, np.where(time >= shift, shape / scale * age ** (shape - 1), 0.0)
+                hazard = age**shape
+                rate = np.where(time >= shift, shape / scale * age ** (shape - 1), 0.0)
             up = np.exp(-hazard)
             return Chances(-np.expm1(-hazard), up, np.where(up > 0, rate * up, 0.0))

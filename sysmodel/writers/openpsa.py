@@ -13,6 +13,7 @@ from sysmodel.systems.formulas import TIME, Formula, call
 from sysmodel.systems.ordering import in_order
 from sysmodel.systems.system import System
 
+_ALIAS = "\0top"  # ends the name of a gate that is added above a top event; no user's name has a NUL
 _TAGS = {"glm": "GLM", "weibull": "Weibull"}
 
 
@@ -36,7 +37,7 @@ class _Writer:
 
     def define(self, kind: str, given: str, body: str) -> str:
         name = self.name(given, kind == "parameter")
-        label = f"<label>{escape(''.join(filter(str.isprintable, given)))}</label>" * (name != given)
+        label = f"<label>{escape(''.join(filter(str.isprintable, given)))}</label>" if name != given else ""
         return f'    <define-{kind} name="{name}">{label}{body}</define-{kind}>'
 
     def reference(self, name: str) -> str:
@@ -93,17 +94,19 @@ class _Writer:
 
     def events(self) -> Iterator[str]:
         """Only the top events are left unused, and they come first, in order."""
-        design, tops = self._design, self._design.roots() or list(self._design.components)
+        design = self._design
+        tops = self._design.roots() or list(self._design.components)
 
         def needs(name: str) -> Iterator[str]:
             return design.needs(name) if isinstance(design.events.get(name), Gate) else iter(())
 
         needed = in_order(tops, needs, lambda _: None)
         used = {part for name in needed for part in needs(name)}
-        aliases = {top: f"{top}\0top" for top in tops if top in used or top in design.components}
+        aliases = {top: top + _ALIAS for top in tops if top in used or top in design.components}
         for name in dict.fromkeys([*(aliases.get(top, top) for top in tops), *needed]):
-            if name.endswith("\0top"):
-                yield f'    <define-gate name="{self.name(name)}">{self.reference(name[:-4])}</define-gate>'
+            if name.endswith(_ALIAS):
+                top = name.removesuffix(_ALIAS)
+                yield f'    <define-gate name="{self.name(name)}">{self.reference(top)}</define-gate>'
             elif isinstance(event := design.events.get(name), Gate):
                 yield self.define("gate", name, self._gate(name, event))
             elif event is not None and not isinstance(event, House):
@@ -115,7 +118,8 @@ class _Writer:
             return "<system-mission-time/>" if formula == TIME else f'<parameter name="{self.name(formula, True)}"/>'
         if isinstance(formula, float):
             return f'<float value="{formula!r}"/>'
-        args, tag = list(map(self.formula, formula.args)), _TAGS.get(formula.op, formula.op.replace("_", "-"))
+        args = list(map(self.formula, formula.args))
+        tag = _TAGS.get(formula.op, formula.op.replace("_", "-"))
         if formula.op in ("add", "mul", "min", "max", "mean") and len(args) == 1:
             return args[0]
         if formula.op == "histogram":

@@ -12,7 +12,10 @@ from sysmodel.rules.draft import can_fire
 from sysmodel.rules.expressions import Expr, Kind
 from sysmodel.rules.interpreter import Evaluator
 from sysmodel.rules.model import Rule, RuleModel
+from sysmodel.rules.terms import slots
 
+_IDENTIFIER_LENGTH = 28
+_SHORT = 30  # characters; text no longer than this is repeated rather than named
 Spelling = Callable[[Expr, Sequence[str]], str]  # a node, and the text of its arguments
 
 
@@ -23,14 +26,18 @@ def comment(text: str, most: int | None = 150) -> str:
 
 def identifiers(names: Iterable[str], prefix: str) -> list[str]:
     """Numbered, so that they differ in their first few letters and are no language's keywords."""
-    return [f"{prefix}{i}_{re.sub('[^A-Za-z0-9]+', '_', name)}"[:28].rstrip("_") for i, name in enumerate(names, 1)]
+    return [
+        f"{prefix}{i}_{re.sub('[^A-Za-z0-9]+', '_', name)}"[:_IDENTIFIER_LENGTH].rstrip("_")
+        for i, name in enumerate(names, 1)
+    ]
 
 
 def unranked(rules: Sequence[Rule]) -> list[Rule]:
     """Each rule's guard says that none of higher priority can fire."""
     found, outranked = [], ex.FALSE
     for _, peers in groupby(sorted(rules, key=lambda rule: -rule.priority), lambda rule: rule.priority):
-        listed, free = list(peers), ex.logical_not(outranked)
+        listed = list(peers)
+        free = ex.logical_not(outranked)
         found += [replace(rule, guard=ex.all_of([rule.guard, free]), priority=0) for rule in listed]
         outranked = ex.any_of([outranked, can_fire(listed)])
     return found
@@ -41,7 +48,8 @@ def changes(rule: Rule) -> dict[int, Expr]:
     found: dict[int, Expr] = {}
     for a in rule.assignments:
         for i in [a.at.data] if a.at.constant else range(a.variable.size):
-            slot, hit = a.variable.offset + i, ex.compare("=", a.at, ex.const(i))
+            slot = a.variable.offset + i
+            hit = ex.compare("=", a.at, ex.const(i))
             found[slot] = ex.choice(hit, a.value, found.get(slot, ex.state(a.variable, ex.const(i))))
     return found
 
@@ -59,12 +67,13 @@ class Printer:
         self.definitions: list[tuple[str, Expr, str]] = []
         listed = list(roots)
         self._uses = Counter([*listed, *(arg for node in ex.walk(listed) for arg in node.args)])
-        self._spell, self._constant, self._known = spell, Evaluator(model.parameters), dict[Expr, str]()
+        self._spell = spell
+        self._constant = Evaluator(model.parameters)
+        self._known = dict[Expr, str]()
 
     def slots(self, x: Expr) -> Iterator[int]:
         for node in (node for node in ex.walk([x]) if node.op == "state"):
-            at = node.args[0]
-            yield from (node.data.offset + i for i in ([at.data] if at.constant else range(node.data.size)))
+            yield from slots(node.data, node.args[0])
 
     def _plain(self, x: Expr) -> Expr:
         """Tables and arrays are read through a selection."""
@@ -85,7 +94,7 @@ class Printer:
         if x not in self._known:
             own = self._plain(x)
             text = self._spell(x, list(map(self, x.args))) if own is x else self(own)
-            if self._uses[x] > 1 and len(text) > 30 and x.kind is not Kind.REAL:
+            if self._uses[x] > 1 and len(text) > _SHORT and x.kind is not Kind.REAL:
                 self.definitions.append((f"D{len(self.definitions) + 1}", x, text))
                 text = self.definitions[-1][0]
             self._known[x] = text

@@ -1,4 +1,4 @@
-"""Gates with a memory: priority gates, and spare gates with the dormancy of their spares."""
+"""Dynamic fault tree gates: priority gates, and spare gates with the dormancy of their spares."""
 
 import functools
 from collections import defaultdict
@@ -12,7 +12,7 @@ from sysmodel.systems.generate.maker import Maker, Stage, View
 from sysmodel.systems.generate.units import equals, put
 from sysmodel.systems.spares import Module, cone
 
-OPEN, SAFE, LATCHED = range(3)
+OPEN, SAFE, LATCHED = range(3)  # a priority gate is undecided, fail-safe, or failed for good
 
 
 def refuse_recovery(maker: Maker, name: str, what: str, leaves: list[str]) -> None:
@@ -25,7 +25,8 @@ def refuse_recovery(maker: Maker, name: str, what: str, leaves: list[str]) -> No
 
 class Gates:
     def __init__(self, maker: Maker) -> None:
-        self._maker, self.gates = maker, maker.of_kind(Gate)
+        self._maker = maker
+        self.gates = maker.of_kind(Gate)
         self.variables: dict[str, Variable] = {}
         self.users: dict[str, list[tuple[str, int]]] = defaultdict(list)  # for each spare, its gates and its place
         for name, gate in self.gates.items():
@@ -35,7 +36,7 @@ class Gates:
                     self.users[part].append((name, place))
             else:
                 refuse_recovery(maker, name, gate.op, [name])
-                labels = ("open", "safe", "failed")[: 2 + (gate.op == "exclusive_por")]
+                labels = ("open", "safe", "failed") if gate.op == "exclusive_por" else ("open", "safe")
                 self.variables[name] = maker.variable(name, len(labels) - 1, OPEN, labels)
             maker.leaves[name] = functools.partial(self._down, name)
         self._modules = [module for module in maker.system.modules if module.heads[0] in self.users]
@@ -65,7 +66,9 @@ class Gates:
 
     def _claim(self, name: str) -> None:
         """When what it uses is lost, a gate takes the first input that is available."""
-        maker, variable, unavailable = self._maker, self.variables[name], self._unavailable(name, self._maker.view)
+        maker = self._maker
+        variable = self.variables[name]
+        unavailable = self._unavailable(name, self._maker.view)
         wanted = ex.count(ex.all_of(unavailable[: i + 1]) for i in range(len(unavailable)))
         lost = ex.select([*unavailable, ex.logical_not(maker.view.down(name))], ex.state(variable))
         maker.instant(f"{name} switches", maker.rank(Stage.GATES), lost, [put(variable, wanted)])

@@ -9,6 +9,8 @@ import numpy as np
 from sysmodel.systems.laws import Chances
 from sysmodel.systems.networks.network import PERFECT, Arc, Net
 
+_MEMBERS_NAMED = 4
+
 
 class Part(NamedTuple):
     """Part i is the variable after the net's own and the earlier parts."""
@@ -35,13 +37,17 @@ class Reduced:
         """A part by its first few members."""
         if variable < len(names):
             return names[variable]
-        series, pending, found = self.parts[variable - len(names)].series, [variable], list[str]()
-        while pending and len(found) < 4:
+        series = self.parts[variable - len(names)].series
+        pending = [variable]
+        found = list[str]()
+        while pending and len(found) < _MEMBERS_NAMED:
             if (own := pending.pop()) >= len(names) and (part := self.parts[own - len(names)]).series == series:
                 pending += [part.b, part.a]
             else:
                 found.append(names[own] if own < len(names) else "...")
-        return f"({(' or ' if series else ' and ').join(found + ['...'] * bool(pending))})"
+        if pending:
+            found.append("...")
+        return f"({(' or ' if series else ' and ').join(found)})"
 
 
 def reduced(net: Net) -> Reduced:
@@ -62,7 +68,8 @@ def reduced(net: Net) -> Reduced:
 
     for a, b, variable, _ in net.arcs:
         link(a, b, variable)
-    terminals, pending = set(net.terminals), list(range(len(near)))
+    terminals = set(net.terminals)
+    pending = list(range(len(near)))
     while pending:
         if (node := pending.pop()) not in terminals and 0 < len(near[node]) <= 2:
             own, near[node] = near[node], {}
