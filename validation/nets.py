@@ -27,15 +27,18 @@ class NetRun:
     """One run. `firings` is by transition, and `areas` and `departures` are by place."""
 
     def __init__(self, net: PetriNet, seed: int, mission: float) -> None:
-        self._net, self._random, self._env = net, random.Random(seed), _Environment()
-        self._marking, self._since = [place.tokens for place in net.places], [0.0] * len(net.places)
-        self.firings, self.departures, self.areas, self.events = (
-            Counter[int](),
-            Counter[int](),
-            [0.0] * len(net.places),
-            0,
-        )
-        self._busy, self._clocks, self._ready = Counter[int](), dict[int, simpy.Process](), dict[int, None]()
+        self._net = net
+        self._random = random.Random(seed)
+        self._env = _Environment()
+        self._marking = [place.tokens for place in net.places]
+        self._since = [0.0] * len(net.places)
+        self.firings = Counter[int]()
+        self.departures = Counter[int]()
+        self.areas = [0.0] * len(net.places)
+        self.events = 0
+        self._busy = Counter[int]()
+        self._clocks = dict[int, simpy.Process]()
+        self._ready = dict[int, None]()
         self._readers = defaultdict(list)
         for t, own in enumerate(net.transitions):
             limited = [arc for arc in own.outputs if net.places[arc[0]].capacity < 2**30]

@@ -59,7 +59,8 @@ def check_structure(
     system: System, moment: float, seed: int, solve: Callable[[System], Claim | None], checkpoint: Callable[[], None]
 ) -> PlainCheck | None:
     """The same for a system, whose definitions are followed literally at probabilities raised to a power."""
-    design, structure = system.design, Structure(system.design, system.top)
+    design = system.design
+    structure = Structure(system.design, system.top)
     natural = replace(system, components=design.components).chances(moment).down[:, 0].tolist()
     runs = min(max(_STRUCTURE_EFFORT // (len(design.components) + len(design.events)), _FEWEST_RUNS), _RUNS)
     for power in _POWERS:

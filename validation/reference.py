@@ -51,7 +51,9 @@ class Reference:
     """`effort` caps the work, in events and rules evaluated, so that one seed always gives one answer."""
 
     def __init__(self, model: RuleModel, seed: int, effort: int) -> None:
-        self._model, self._random, self._effort = model, random.Random(seed), effort
+        self._model = model
+        self._random = random.Random(seed)
+        self._effort = effort
         self._places: dict[State, _Place] = {}
 
     def _place(self, state: State) -> _Place:
@@ -59,7 +61,8 @@ class Reference:
             here = Interpreter(self._model, state)
             stop = here.stop()
             exits = [] if stop else here.exits()
-            live, running = [e for e in exits if e.rate > 0], {id(e.rule) for e in exits if e.rule.delay}
+            live = [e for e in exits if e.rate > 0]
+            running = {id(e.rule) for e in exits if e.rule.delay}
             self._places[state] = _Place(here, stop or (None if exits else DEAD_END), live, running)
             self._effort -= len(self._model.rules)
         return self._places[state]

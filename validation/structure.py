@@ -59,7 +59,8 @@ def _diagram_works(diagram: Diagram, down: Mapping[str, bool]) -> bool:
 
 
 def _network_works(network: Network, down: Mapping[str, bool]) -> bool:
-    (sources, terminals), up = network.ends, {node for node, part in network.nodes.items() if not (part and down[part])}
+    (sources, terminals) = network.ends
+    up = {node for node, part in network.nodes.items() if not (part and down[part])}
     onward: dict[str, list[str]] = {}
     for a, b, part, one_way in network.links:
         for tail, head in ([(a, b)] if one_way else [(a, b), (b, a)]) * (not (part and down[part])):
@@ -71,7 +72,8 @@ def _network_works(network: Network, down: Mapping[str, bool]) -> bool:
 
 class _Pms:
     def __init__(self, design: Design, pms: Architecture) -> None:
-        self._pms, self._types = pms, {name: component.type or "" for name, component in design.components.items()}
+        self._pms = pms
+        self._types = {name: component.type or "" for name, component in design.components.items()}
         self._needs = alternatives(pms.requirement or "", design.type_named, None)
         self._selftalk = set(map(design.type_named, pms.selftalk))
         self._near: dict[str, set[str]] = {name: set() for name in design.components}

@@ -56,7 +56,8 @@ def claimed(value: float | str) -> Claim:
 
 def compare(a: Claim, b: Claim) -> Comparison:
     (a_low, a_high), (b_low, b_high) = a.reach, b.reach
-    apart, error = max(a.low - b.high, b.low - a.high, 0.0), math.hypot(a.error, b.error)
+    apart = max(a.low - b.high, b.low - a.high, 0.0)
+    error = math.hypot(a.error, b.error)
     telling = (a_high - a_low) + (b_high - b_low) <= _TELLING * max(a.high, b.high)
     verdict = "disagree" if a_low > b_high or b_low > a_high else "agree" if telling else "inconclusive"
     return Comparison((a.engine, b.engine), apart / error if error else None, verdict)

@@ -37,7 +37,9 @@ def _add(totals: Totals, part: Totals) -> None:
 
 class Enumerator:
     def __init__(self, program: Program, pool: WorkerPool) -> None:
-        self._program, self._pool, self._packing = program, pool, states.packing(program.model)
+        self._program = program
+        self._pool = pool
+        self._packing = states.packing(program.model)
         self._row_bytes = 8 * (len(self._packing.ends) + uniformization.FIELDS + 2)
         self._idle: list[Space] = []
         self._lock = threading.Lock()

@@ -69,7 +69,9 @@ def _enclosure(program: Program, totals: Totals, jumps: int, threshold: float) -
 def bound(explorer: Explorer, guess: float, prune: float | None, width: float, pool: WorkerPool) -> Enclosure:
     """`guess` is the rough size of the answer, or 0. With `prune`, that threshold is the only one used."""
     program, mission, graph = explorer.program, explorer.mission, explorer.graph
-    model, enumerator, best = program.model, Enumerator(program, pool), Enclosure()
+    model = program.model
+    enumerator = Enumerator(program, pool)
+    best = Enclosure()
     slow = graph.kind[: explorer.size] == white.SLOW
     rate = max(float(graph.total[: explorer.size][slow].max(initial=0.0)) * (1 + 1e-9), 1e-30 / mission)
     threshold = max((guess or 1e-3) * width * 1e-3, _SMALLEST_THRESHOLD) if prune is None else prune
@@ -85,7 +87,8 @@ def bound(explorer: Explorer, guess: float, prune: float | None, width: float, p
             return best
         found = _enclosure(program, totals, len(process.slope), threshold)
         best = found if found.upper - found.lower <= best.upper - best.lower else best
-        gap, allowed = found.upper - found.lower - found.cut - found.prune_states, width * (found.upper - found.cut) / 2
+        gap = found.upper - found.lower - found.cut - found.prune_states
+        allowed = width * (found.upper - found.cut) / 2
         faster = float(totals.sums[uniformization.QUICK_RATE]) * (1 + 1e-9)
         cheap = totals.sums[uniformization.WORK] * faster * mission / max(rate * mission, 4) < _CHEAP_WORK
         stuck = model.truncate is not None and found.cut > 0.9 * cut_before

@@ -66,10 +66,8 @@ def likeliest(explorer: Explorer, approximation: Approximation) -> list[Failure]
             found.append((float(upper), visited, edges))
         elif graph.first[x] != FRONTIER:
             for edge in range(graph.first[x], graph.last[x]):
-                y, onward = (
-                    int(graph.target[edge]),
-                    chance * graph.steps[edge, 0] / (graph.total[x] + approximation.tilt),
-                )
+                y = int(graph.target[edge])
+                onward = chance * graph.steps[edge, 0] / (graph.total[x] + approximation.tilt)
                 if y not in visited and approximation.values[y] > 0:
                     heapq.heappush(queue, (-onward * approximation.values[y], y, onward, (*visited, y), (*edges, edge)))
     return [

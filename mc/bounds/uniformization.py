@@ -94,7 +94,8 @@ def _moved(bundle: Bundle, key: Words, upper: float, lower: float, delay: float)
     code = np.uint64(0)
     for word in key:
         code = states.scramble(code + word)
-    here, length = float(code >> np.uint64(12)), int(bundle.length) + 1
+    here = float(code >> np.uint64(12))
+    length = int(bundle.length) + 1
     laps = bundle.laps + (here == bundle.anchor)
     anchor = here if laps == 0 and length & (length - 1) == 0 else bundle.anchor
     late = bundle.delay * upper + bundle.upper * delay
@@ -184,7 +185,8 @@ def _settle(
         i = space.queue[head % len(space.queue)]
         head += 1
         states.unpack(now.table.packing, now.table.keys[i], space.state)
-        bundle, cause = _bundle(now, i), model.classify(machine, space.state)
+        bundle = _bundle(now, i)
+        cause = model.classify(machine, space.state)
         if cause == ALIVE and model.evaluate(machine, space.state, EVERY_RULE) and model.dead_end(machine):
             cause = len(machine.pruned) - 1
         if model.faulted(machine):

@@ -33,12 +33,16 @@ _NAMED = 12  # figures, in a warning
 
 class Runner:
     def __init__(self, net: PetriNet, observed: Sequence[str], warmup: float, mission: float) -> None:
-        self._net, self.tables, self._span, self._states = net, tables(net), (warmup, mission), list[State]()
+        self._net = net
+        self.tables = tables(net)
+        self._span = (warmup, mission)
+        self._states = list[State]()
         numbers = [net.number_of(name) for name in observed]
         self._places, self._transitions = (
             [i for is_place, i in numbers if is_place == wanted] for wanted in (True, False)
         )
-        self._timed, self._cancelled = self.tables.transitions[:, KIND] != IMMEDIATE, False
+        self._timed = self.tables.transitions[:, KIND] != IMMEDIATE
+        self._cancelled = False
         self.names = ["throughput", *(f"throughput {net.transitions[t].name}" for t in self._transitions)]
         self.names += [
             f"{what} {net.places[place].name}" for what in ("occupancy", "waiting") for place in self._places
@@ -54,10 +58,8 @@ class Runner:
 
     def _figures(self, state: State) -> Floats:
         """A run's numerators and denominators."""
-        area, counts = (
-            state.records[self._places, AREA],
-            [state.firings[self._timed].sum(), *state.firings[self._transitions]],
-        )
+        area = state.records[self._places, AREA]
+        counts = [state.firings[self._timed].sum(), *state.firings[self._transitions]]
         spans = np.full(len(counts) + len(area), self._span[1] - self._span[0])
         return np.array(
             [np.concatenate([counts, area, area]), np.concatenate([spans, state.records[self._places, DEPARTURES]])]
@@ -90,7 +92,8 @@ class Runner:
                 if outcome == kernel.FULL:
                     renew(4 * len(state.heap.times))
                 else:
-                    found, events = [*found, self._figures(state)], events + int(state.counts[EVENTS])
+                    found = [*found, self._figures(state)]
+                    events = events + int(state.counts[EVENTS])
             return found, events
 
         renew(1024)
@@ -106,7 +109,9 @@ class _Sums:
 
     def add(self, figures: Floats) -> None:
         if not self.runs:
-            self._first, self._sums, self.seen = figures, np.zeros((5, figures.shape[1])), np.zeros(figures.shape[1])
+            self._first = figures
+            self._sums = np.zeros((5, figures.shape[1]))
+            self.seen = np.zeros(figures.shape[1])
             self._last, self._changes = figures, np.zeros(figures.shape[1])
         self._changes += ~np.isclose(figures, self._last, rtol=1e-9, atol=0).all(axis=0)
         (a, b), self._last = figures - self._first, figures
@@ -156,7 +161,8 @@ def _extend(
     for figures, events in pool.map(runner.new_worker, blocks):
         for own in figures:
             sums.add(own)
-        sums.events, wanted = sums.events + events, min(wanted + size, total)
+        sums.events = sums.events + events
+        wanted = min(wanted + size, total)
         progress("simulating", sums.runs, total)
         if sums.runs < wanted:
             break
@@ -171,7 +177,8 @@ def _sample(runner: Runner, options: Options, pool: WorkerPool, progress: Progre
         return sums
     if not _extend(pilot, _PILOT, 1, runner, first, pool, progress):
         return pilot
-    size, known = min(max(_BLOCK_EVENTS * _PILOT // (pilot.events + 1), 1), _MOST_IN_BLOCK), pilot
+    size = min(max(_BLOCK_EVENTS * _PILOT // (pilot.events + 1), 1), _MOST_IN_BLOCK)
+    known = pilot
     while known is pilot or options.rel_error < known.rel_error(options.confidence) < math.inf:
         needed = int(_MARGIN * known.runs * min(known.growth(options), _MOST_GROWTH))
         total, known = max(needed, _FEWEST, 3 * sums.runs // 2), sums
@@ -197,10 +204,8 @@ def estimate(observed: Observed, mission: float, options: Options, pool: WorkerP
     more = f", and {len(rare) - _NAMED:,} more" if len(rare) > _NAMED else ""
     message = f"too seldom above zero to report: {', '.join(rare[:_NAMED])}{more}"
     answer = found.pop("throughput", Interval(0.0, 0.0, math.inf))
-    notices, diagnostics = (
-        [notice("too-rare", message)] if rare else [],
-        {"events": float(sums.events), "warmup": observed.warmup},
-    )
+    notices = [notice("too-rare", message)] if rare else []
+    diagnostics = {"events": float(sums.events), "warmup": observed.warmup}
     return Outcome(
         "events", status, answer, error, sums.runs, statistics=found, diagnostics=diagnostics, notices=notices
     )

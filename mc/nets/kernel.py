@@ -115,14 +115,18 @@ def _until(net: Tables, state: State, now: float, end: float) -> int:
                 if state.choices.size[0] > 1
                 else state.choices.members[0]
             )
-            first, last, moment = net.transitions[t, TAKES], net.transitions[t, END], moment + 1
+            first = net.transitions[t, TAKES]
+            last = net.transitions[t, END]
+            moment = moment + 1
             if net.transitions[t, KIND] == HOLDING:
                 state.busy[t], last = state.busy[t] + 1, net.transitions[t, GIVES]
                 queues.push(heap, now + _time(net, state, t), 2 * t + 1)
             else:
                 state.firings[t] += 1
         else:
-            entry, moment, now = heap.entries[0], moment + 1 if heap.times[0] == now else 0, heap.times[0]
+            entry = heap.entries[0]
+            moment = moment + 1 if heap.times[0] == now else 0
+            now = heap.times[0]
             t, raced = entry >> 1, entry & 1 == 0
             first, last = net.transitions[t, TAKES if raced else GIVES], net.transitions[t, END]
             state.busy[t], state.firings[t] = 0 if raced else state.busy[t] - 1, state.firings[t] + 1

@@ -85,7 +85,8 @@ def _renew(tree: Choices, leaf: int) -> None:
     level, count, at = 0, tree.size[0], leaf
     while count > 1:
         left, parent = tree.starts[level] + (at & ~1), tree.starts[level + 1] + (at >> 1)
-        first, second = tree.priorities[left], tree.priorities[left + 1] if (at | 1) < count else -1
+        first = tree.priorities[left]
+        second = tree.priorities[left + 1] if (at | 1) < count else -1
         tree.priorities[parent] = max(first, second)
         tree.weights[parent] = (tree.weights[left] if first >= second else 0.0) + (
             tree.weights[left + 1] if second >= first else 0.0
@@ -128,7 +129,8 @@ def pick(tree: Choices, u: float) -> int:
     level, size, at = 0, tree.size[0], 0
     while (size - 1) >> level > 0:
         level += 1
-    top, left = tree.priorities[tree.starts[level]], u * tree.weights[tree.starts[level]]
+    top = tree.priorities[tree.starts[level]]
+    left = u * tree.weights[tree.starts[level]]
     while level > 0:
         level, at = level - 1, 2 * at
         node = tree.starts[level] + at

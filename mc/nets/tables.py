@@ -18,7 +18,9 @@ def tables(net: PetriNet) -> Tables:
     rows, numbers, arcs, tested = [], [], list[tuple[int, int]](), []
     for t, own in enumerate(net.transitions):
         kind = IMMEDIATE if own.timing is None else HOLDING if own.holds else RACING
-        able, taken, first = own.timing != 0 and (own.weight > 0 or kind == RACING), dict(own.inputs), len(arcs)
+        able = own.timing != 0 and (own.weight > 0 or kind == RACING)
+        taken = dict(own.inputs)
+        first = len(arcs)
         if able:
             arcs += own.inputs
             arcs += [(place, -weight) for place, weight in own.inhibitors]
@@ -26,7 +28,8 @@ def tables(net: PetriNet) -> Tables:
                 if (most := net.places[place].capacity) < UNLIMITED and (gain := weight - taken.get(place, 0)) > 0:
                     arcs.append((place, -max(most - gain + 1, 0)))
             tested += [(place, t) for place, _ in arcs[first:]]
-        takes, law = len(arcs), laws.setdefault(own.timing, len(laws)) if isinstance(own.timing, Delay) else 0
+        takes = len(arcs)
+        law = laws.setdefault(own.timing, len(laws)) if isinstance(own.timing, Delay) else 0
         arcs += own.inputs + own.outputs
         rows.append((kind, own.priority, own.servers * able, law, first, takes, takes + len(own.inputs), len(arcs)))
         numbers.append((own.weight, 1 / own.timing if isinstance(own.timing, float) and own.timing else 1.0))
@@ -57,6 +60,7 @@ def new_state(net: Tables, room: int) -> State:
         private(count, np.int32),
         private(1, np.int64),
     )
-    marking, records = private(places, np.int64), private(3 * places, np.float64).reshape(-1, 3)
+    marking = private(places, np.int64)
+    records = private(3 * places, np.float64).reshape(-1, 3)
     firings, busy = private(count, np.float64), private(count, np.int64)
     return State(marking, records, firings, busy, heap, choices, private(4, np.uint64), private(3, np.int64))

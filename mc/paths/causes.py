@@ -33,7 +33,8 @@ def detailed(
     for cause, mass in zip(model.causes, tally.cause_means.tolist(), strict=True):
         pruned += mass if cause.pruned else 0.0
         masses[cause.within or cause.name] += 0.0 if cause.pruned else mass
-    deaths, ranked = sum(masses.values()), sorted(masses.items(), key=lambda pair: -pair[1])
+    deaths = sum(masses.values())
+    ranked = sorted(masses.items(), key=lambda pair: -pair[1])
     vacuous = upper.high >= 1 and outcome.answer.high < 0.5
     return replace(
         outcome,

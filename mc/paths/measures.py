@@ -23,7 +23,9 @@ _CHECK_STREAM = 64
 
 
 def _refuse_options(subject: Subject, measure: str) -> None:
-    model, options, where = subject.model, subject.options, Location(subject.model.name)
+    model = subject.model
+    options = subject.options
+    where = Location(subject.model.name)
     by_hand = options.method in _BASELINES or options.death_check > 1
     if measure != measures.UNRELIABILITY and (by_hand or options.method == "crude"):
         raise ModelError(f"{measure} of a rule model takes --method auto, guided or projected, and no --death-check")
@@ -85,7 +87,8 @@ def _by_hand(subject: Subject, times: Sequence[float]) -> dict[int, Outcome]:
 
 
 def _by_default(subject: Subject, measure: str, times: Sequence[float]) -> dict[int, Outcome]:
-    explored, method = Explored(subject, measure, times), subject.options.method
+    explored = Explored(subject, measure, times)
+    method = subject.options.method
     if explored.cannot_fail or (subject.model.has_recoveries and measure != measures.UNRELIABILITY):
         return explored.estimate(regardless=True)
     graph_first = method not in ("projected", "crude") and explored.is_promising()

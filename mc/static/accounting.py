@@ -83,7 +83,8 @@ class Accounts:
     def doubts(self, run: Run, tally: Tally, highest: Floats, ceilings: Floats) -> list[str]:
         if self.tuned.proven:
             return []
-        found, floor = [], NEGLIGIBLE * run.options.rel_error * run.answer(tally)[0].estimate
+        found = []
+        floor = NEGLIGIBLE * run.options.rel_error * run.answer(tally)[0].estimate
         for mode, (name, needed) in enumerate(zip(self.names, self._needed(run, tally, highest), strict=True)):
             if ceilings[mode] <= floor:
                 continue

@@ -52,7 +52,9 @@ class _Chains(NamedTuple):
 @inline
 def _propose(law: _Law, chains: _Chains, lane: int) -> tuple[int, int]:
     """A place to leave and a component to join, once the move has passed the Metropolis test."""
-    size, kind, test = chains.lengths[lane], streams.uniform(chains.generator), streams.uniform(chains.generator)
+    size = chains.lengths[lane]
+    kind = streams.uniform(chains.generator)
+    test = streams.uniform(chains.generator)
     place = int(streams.uniform(chains.generator) * size)
     if kind < _DEATHS:
         return (place if test * law.total < size else -1), -1
@@ -108,7 +110,8 @@ def _move(gates: Gates, law: _Law, chains: _Chains, given: States, key: Words, f
 
 
 def _moved_batch(gates: Gates, law: _Law, given: States, key: Words, moves: int, first: int) -> States:
-    lanes, size = min(LANES, states.count(given) - first), len(law.roots)
+    lanes = min(LANES, states.count(given) - first)
+    size = len(law.roots)
     words = (np.empty(count, np.uint64) for count in (4, size, scratch_words(gates), PLANES))
     chains = _Chains._make([*words, np.empty((lanes, size), np.int32), *np.zeros((3, lanes), np.int32)])
     _move(gates, law, chains, given, key, first, moves)
@@ -121,7 +124,8 @@ def moved(
     gates: Gates, flipped: Floats, given: States, random: np.random.Generator, pool: WorkerPool, effort: int = 1
 ) -> States:
     """Each failure after some Metropolis moves, where `flipped` is each component's chance of being flipped."""
-    ratios, key = flipped / (1 - flipped), random.integers(2**64, size=4, dtype=np.uint64)
+    ratios = flipped / (1 - flipped)
+    key = random.integers(2**64, size=4, dtype=np.uint64)
     law = _Law(float(ratios.sum()), np.sqrt(ratios), discrete.single(ratios), discrete.single(np.sqrt(ratios)))
     size = max(given.starts[-1] / max(states.count(given), 1), flipped.sum())
     work = partial(_moved_batch, gates, law, given, key, effort * int(_FEWEST_MOVES + _MOVES_PER_MEMBER * size))
@@ -145,7 +149,8 @@ def anneal(
     """From failures under `common`: P(down) under `natural` over that under `common`, and failures under `natural`."""
     possible, size = natural > 0, states.count(failures)
     start, end = (np.log(np.where(possible, flipped, 0.5)) - np.log1p(-flipped) for flipped in (common, natural))
-    left, log_ratio = 1.0, float(np.log1p(-natural).sum() - np.log1p(-common).sum())
+    left = 1.0
+    log_ratio = float(np.log1p(-natural).sum() - np.log1p(-common).sum())
     for level in range(1, _MOST_LEVELS + 1):
         logs = states.totals(failures, end - start)
         step = _step(logs, left) if level < _MOST_LEVELS else left

@@ -94,7 +94,8 @@ def solve(plan: Plan, down: Floats, up: Floats) -> Floats:
 
 def as_if_tree(circuit: Circuit, down: Floats, up: Floats) -> Floats:
     """The probability of each of a circuit's nodes, as if nothing were shared."""
-    size, gates = circuit.components, range(circuit.components, circuit.components + len(circuit.needs))
+    size = circuit.components
+    gates = range(circuit.components, circuit.components + len(circuit.needs))
     inputs = [[x if x < 2 * size else 2 * (x - size) for x in own] for own in circuit.inputs]
     none: list[list[int]] = [[]]
     rows = none * size + inputs, [[gate] for gate in gates], none * len(gates), [[2 * gate] for gate in gates]

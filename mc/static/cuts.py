@@ -66,7 +66,8 @@ def _roughly(gates: Gates, work: _Work) -> None:
     for gate in range(len(gates.needs)):
         total, all_true, need = 0.0, 1.0, gates.needs[gate]
         for at in range(gates.starts[gate + 1] - 1, gates.starts[gate] - 1, -1):
-            total, all_true = total + work.rough[gates.inputs[at]], all_true * work.rough[gates.inputs[at]]
+            total = total + work.rough[gates.inputs[at]]
+            all_true = all_true * work.rough[gates.inputs[at]]
             work.rest[at] = total
         size = gates.starts[gate + 1] - gates.starts[gate]
         if need == size:
@@ -113,7 +114,8 @@ def _propose(gates: Gates, work: _Work, logs: Floats, known: States, favour: Dis
         _set_chance(gates, work, i, math.exp(power * logs[i]) if logs[i] > -math.inf else 0.0)
     if len(known.members) > 0 and streams.uniform(work.generator) < 0.6:
         cut = pick(favour, 0, len(known.starts) - 1, streams.uniform(work.generator))[0]
-        first, size = known.starts[cut], known.starts[cut + 1] - known.starts[cut]
+        first = known.starts[cut]
+        size = known.starts[cut + 1] - known.starts[cut]
         dropped = int(streams.uniform(work.generator) * size)
         for k in range(size):
             _set_chance(gates, work, known.members[first + k], 1.0 if k != dropped else 0.0)
@@ -196,11 +198,14 @@ def _search(
 def _task(
     gates: Gates, logs: Floats, broad: Product, known: States, favour: Discrete, key: Words, batches: int, first: int
 ) -> tuple[States, Words, int]:
-    nodes, longest, most = 2 * len(logs) + len(gates.needs), min(max(len(logs), 1), _LONGEST), LANES * batches
+    nodes = 2 * len(logs) + len(gates.needs)
+    longest = min(max(len(logs), 1), _LONGEST)
+    most = LANES * batches
     words = (np.zeros(size, np.uint64) for size in (4, len(logs), nodes, PLANES))
     integers = (np.zeros(shape, np.int32) for shape in (nodes, nodes, (LANES, longest), LANES))
     work = _Work._make([*words, np.zeros(nodes), np.zeros(len(gates.inputs)), *integers, np.zeros(1, np.int64)])
-    out, codes = States(np.zeros(most + 1, np.int64), np.empty(most * longest, np.int32)), np.zeros(most, np.uint64)
+    out = States(np.zeros(most + 1, np.int64), np.empty(most * longest, np.int32))
+    codes = np.zeros(most, np.uint64)
     count = _search(gates, work, logs, broad, known, favour, key, first, out, codes)
     return States(out.starts[: count + 1], out.members[: out.starts[count]].copy()), codes[:count], int(work.spent[0])
 
@@ -223,7 +228,10 @@ def discover(
 
     With `wanted`, only the weight of so many of the likeliest cuts counts.
     """
-    logs, cuts, codes, weights = _logs(flipped), states.NO_STATES, np.zeros(0, np.uint64), np.zeros(0)
+    logs = _logs(flipped)
+    cuts = states.NO_STATES
+    codes = np.zeros(0, np.uint64)
+    weights = np.zeros(0)
     done, tasks, spent, quiet, dropped = 0, 2, 0, 0, False
     reserve = pool.remaining * 0.75  # the next round takes as long as all before it
     most_work = _MOST_WORK if wanted is None else _MOST_WORK / 4
@@ -232,10 +240,13 @@ def discover(
         firsts = range(done * _TASK_BATCHES, (done + tasks) * _TASK_BATCHES, _TASK_BATCHES)
         parts = list(pool.each(partial(_task, gates, logs, broad, cuts, favour, key, _TASK_BATCHES), firsts))
         pool.checkpoint()
-        spent, done, old = spent + sum(part[2] for part in parts), done + tasks, len(codes)
+        spent = spent + sum(part[2] for part in parts)
+        done = done + tasks
+        old = len(codes)
         before = weights[:wanted]
         cuts = states.joined([cuts, *(part[0] for part in parts)])
-        codes, weights = np.concatenate([codes, *(part[1] for part in parts)]), states.totals(cuts, logs)
+        codes = np.concatenate([codes, *(part[1] for part in parts)])
+        weights = states.totals(cuts, logs)
         chosen = np.unique(codes, return_index=True)[1]
         chosen = chosen[np.argsort(-weights[chosen], kind="stable")]
         chosen = chosen[weights[chosen] > -math.inf]
@@ -246,7 +257,10 @@ def discover(
         fits = np.cumsum(np.diff(cuts.starts)[chosen]) <= _MOST_MEMBERS
         dropped = bool(shares[~fits].sum() > _STALLED * shares.sum())
         chosen = chosen[fits]
-        cuts, codes, weights, tasks = states.select(cuts, chosen), codes[chosen], weights[chosen], done
+        cuts = states.select(cuts, chosen)
+        codes = codes[chosen]
+        weights = weights[chosen]
+        tasks = done
     return ranked(cuts, weights, quiet >= 2 and not dropped)
 
 

@@ -49,7 +49,9 @@ class _Cuts(NamedTuple):
     def causes(self, time: float, whole: float) -> dict[str, float]:
         if not (whole and len(self.found.logs)):
             return {}
-        chances, usually_down, cuts = self.system.chances(time), self.usually_down, self.found.cuts
+        chances = self.system.chances(time)
+        usually_down = self.usually_down
+        cuts = self.found.cuts
         flipped = np.where(usually_down, chances.up[:, 0], chances.down[:, 0])
         names = [f"not {name}" if up else name for name, up in zip(self.system.components, usually_down, strict=True)]
         shown = [np.sort(cuts.members[a:b]) for a, b in itertools.pairwise(cuts.starts[: _SHOWN_CUTS + 1]) if b > a]
@@ -95,7 +97,8 @@ def _served(tuner: Tuner, accounts: Accounts, chances: Chances, progress: Progre
     def ratios(chosen: Longs) -> tuple[Floats, Floats]:
         return tuner.ratios(Chances(*(own[:, chosen] for own in chances)))
 
-    sampler, served = accounts.tuned.sampler, np.flatnonzero(tuner.reaches(chances))
+    sampler = accounts.tuned.sampler
+    served = np.flatnonzero(tuner.reaches(chances))
     if isinstance(tuner.structure, Net):  # its witnesses are not of every mode, so only a bound will do
         served = served[[i == 0 or tuner.covers(accounts.tuned.found, chances.down[:, i]) for i in served]]
     if len(served) > 1:
@@ -153,7 +156,8 @@ def estimate(
     at_times = tuner.ratios(at_each)
     run = stopping.sample(replace(sampler, others=at_times), options, pool, progress)
     accounts.lengthen(run, at_times)
-    outcomes, second = {}, _disagreement(tuner, tuned, run.answer(run.tally)[0], accounts.annealed_mode)
+    outcomes = {}
+    second = _disagreement(tuner, tuned, run.answer(run.tally)[0], accounts.annealed_mode)
     for i, (index, tally) in enumerate(zip(served.tolist(), run.tallies, strict=True)):
         bounds = _ceilings(system.structure, at_each.down[:, i], at_each.up[:, i])
         for mode in accounts.unmet(tally):

@@ -24,10 +24,12 @@ def fit(examples: States, components: int, count: int) -> tuple[Floats, Floats]:
     """Each family's share, and (components, families) chances of being flipped. The first examples are the seeds."""
     from scipy.sparse import csr_array
 
-    size, count = states.count(examples), max(min(count, _MOST_CELLS // components), 1)
+    size = states.count(examples)
+    count = max(min(count, _MOST_CELLS // components), 1)
     matrix = csr_array((np.ones(len(examples.members)), examples.members, examples.starts), shape=(size, components))
     overall = _frequencies(examples, np.ones(size), components)[:, None] * 0.99 + 1e-9
-    shares, chances = np.ones(count), (matrix[:count].toarray().T + overall) / 2
+    shares = np.ones(count)
+    chances = (matrix[:count].toarray().T + overall) / 2
     for _ in range(_ROUNDS):
         logs = matrix @ np.log(chances / (1 - chances)) + np.log1p(-chances).sum(axis=0) + np.log(shares)
         belongs = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -42,7 +44,8 @@ def of_cuts(found: Found, natural: Floats, random: np.random.Generator) -> tuple
     cuts still unknown are like the lighter ones."""
     weights = np.exp((found.logs - found.logs[0]) * (1.0 if found.stalled else 0.5))
     if found.stalled:
-        shares, in_cut = np.ones(1), _frequencies(found.cuts, weights, len(natural))[:, None]
+        shares = np.ones(1)
+        in_cut = _frequencies(found.cuts, weights, len(natural))[:, None]
     else:
         weights[: found.kept] *= 0.2
         chosen = random.choice(len(weights), _EXAMPLES, p=weights / weights.sum())

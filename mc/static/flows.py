@@ -86,7 +86,8 @@ def _minimum(flow: _Flow, terminal: int, inside: Ints, kept: Ints) -> float:
             break
         amount, node = math.inf, source
         while flow.onward[node] >= 0:
-            amount, node = min(amount, flow.room[flow.onward[node]]), flow.tails[flow.onward[node] ^ 1]
+            amount = min(amount, flow.room[flow.onward[node]])
+            node = flow.tails[flow.onward[node] ^ 1]
         if amount == math.inf:
             return math.inf
         total, node = total + amount, source
@@ -109,7 +110,8 @@ def _flow(net: Net, costs: Floats) -> tuple[_Flow, list[int]]:
     exits = [node if variable == PERFECT else size + node for node, variable in enumerate(net.nodes)]
     listed = [(node, exits[node], variable) for node, variable in enumerate(net.nodes) if variable != PERFECT]
     listed += [(exits[node], other, variable) for node, own in enumerate(net.onward) for other, variable in own]
-    tails, variables = np.array([arc[:2] for arc in listed], np.int32).ravel(), np.repeat([arc[2] for arc in listed], 2)
+    tails = np.array([arc[:2] for arc in listed], np.int32).ravel()
+    variables = np.repeat([arc[2] for arc in listed], 2)
     capacities, heads = np.append(costs, math.inf)[variables], tails[np.arange(len(tails)) ^ 1]
     capacities[1::2], size = 0.0, max(exits) + 1
     order = {node: i for i, node in enumerate(net.reached())}  # so that each terminal has earlier ones near it
@@ -146,7 +148,8 @@ def unlisted(listed_for: Floats, beyond: float, down: Floats) -> float:
     """A bound on failing with no listed cut under the chances `down`, from those that the cuts were `listed_for`."""
     if (down[listed_for == 0] > 0).any():
         return 1.0
-    costs, chances = -np.log(listed_for[listed_for > 0]), down[listed_for > 0]
+    costs = -np.log(listed_for[listed_for > 0])
+    chances = down[listed_for > 0]
     slopes = np.append(1 - 0.8 ** np.arange(1, 24), [1.0, 1.2, 1.5])[:, None]
     with np.errstate(divide="ignore"):
         logs = np.logaddexp(np.log1p(-chances), np.log(chances) + slopes * costs).sum(axis=1) + slopes[:, 0] * beyond
@@ -163,7 +166,8 @@ def likeliest(net: Net, down: Floats, checkpoint: Callable[[], None]) -> Found:
         least, proven = min(least, cost), False
         stalled = stalled or math.exp(least - cost) * max(len(found), net.variables) < _NEGLIGIBLE * total
         if stalled and cost > tried + 0.1:
-            tried, proven = cost, unlisted(down, -cost, down) <= _PROVEN * math.exp(-least)
+            tried = cost
+            proven = unlisted(down, -cost, down) <= _PROVEN * math.exp(-least)
         if proven or len(found) >= _MOST_CUTS or (found and flow.counts[1] > (_PROOF_WORK if stalled else _MOST_WORK)):
             beyond = -cost
             break

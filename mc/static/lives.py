@@ -102,8 +102,11 @@ class Lives:
     def scores(self, block: Block, fixed: Mapping[str, float] | None = None) -> Floats:
         """A component that is probably down from the start is tried up half the time, since that may matter most."""
         (key, first, count), system = block, self.system
-        generator, width = np.random.default_rng([*key.tolist(), first]), len(system.components)
-        own, values, found = system.formulas.values(0.0), system.formulas.values(0.0, fixed), []
+        generator = np.random.default_rng([*key.tolist(), first])
+        width = len(system.components)
+        own = system.formulas.values(0.0)
+        values = system.formulas.values(0.0, fixed)
+        found = []
         size = max(_CELLS // (2 * width + len(getattr(system.structure, "needs", ()))), 1)
         stretches = np.ones(width)
         for law, members in system.laws.items():

@@ -66,8 +66,10 @@ def log_ratios(natural: Floats, others: Floats) -> tuple[Floats, Floats]:
 def mixture(shares: Floats, natural: Floats, products: Floats, found: Found, trees: Trees = NO_TREES) -> Mixture:
     """`natural`, and each column of `products`, give each component's chance of being flipped."""
     logs = np.append(found.logs[: found.kept], np.log(trees.chances[trees.sides, 1]))
-    peak, columns = logs.max(initial=-1e300), np.column_stack([natural, products])
-    weights, measures = np.exp(logs - peak), [product(column) for column in columns.T]
+    peak = logs.max(initial=-1e300)
+    columns = np.column_stack([natural, products])
+    weights = np.exp(logs - peak)
+    measures = [product(column) for column in columns.T]
     return Mixture(
         shares / shares.sum(),
         discrete.single(shares),
@@ -213,10 +215,8 @@ def sample(
 ) -> tuple[Floats, Trace]:
     key, first, count = block
     lanes = np.zeros((math.ceil(count / LANES) if flipped else 0, len(gates.usually_down)), np.uint64)
-    scores, trace = (
-        np.zeros(count),
-        Trace(np.full(count, -1, np.int32), np.zeros((count if parts else 0, len(mix.shares))), lanes),
-    )
+    scores = np.zeros(count)
+    trace = Trace(np.full(count, -1, np.int32), np.zeros((count if parts else 0, len(mix.shares))), lanes)
     _sample(gates, mix, new_work(gates, mix), key, first, NO_STATES, scores, trace)
     return scores, trace
 
@@ -224,7 +224,8 @@ def sample(
 def score(gates: Gates, mix: Mixture, given: States) -> tuple[Floats, Ints]:
     """What each state would score if it were drawn, and the first mode that holds in it."""
     count = len(given.starts) - 1
-    scores, trace = np.zeros(count), Trace(np.full(count, -1, np.int32), np.zeros((0, 0)), np.zeros((0, 0), np.uint64))
+    scores = np.zeros(count)
+    trace = Trace(np.full(count, -1, np.int32), np.zeros((0, 0)), np.zeros((0, 0), np.uint64))
     _sample(gates, mix, new_work(gates, mix), np.zeros(4, np.uint64), 0, given, scores, trace)
     return scores, trace.modes
 

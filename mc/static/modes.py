@@ -24,7 +24,9 @@ class Modes(NamedTuple):
 
 def sides_of(circuit: Circuit) -> list[int]:
     first = 2 * circuit.components
-    pending, seen, sides = [first + len(circuit.needs) - 1], set(), []
+    pending = [first + len(circuit.needs) - 1]
+    seen = set()
+    sides = []
     while pending:
         if (node := pending.pop()) not in seen:
             seen.add(node)
@@ -52,7 +54,9 @@ def _gate_names(system: System, circuit: Circuit) -> dict[int, str]:
 
 
 def _names(system: System, circuit: Circuit, nodes: list[int]) -> Iterator[str]:
-    first, components, gates = 2 * circuit.components, list(system.components), _gate_names(system, circuit)
+    first = 2 * circuit.components
+    components = list(system.components)
+    gates = _gate_names(system, circuit)
 
     def name(node: int, depth: int) -> str:
         if node < first:
@@ -80,10 +84,13 @@ def modes_of(system: System, circuit: Circuit, likelihoods: Floats) -> Modes:
     """In the model's order. Past `MOST_MODES`, the sides least likely by each node's `likelihoods` become one mode."""
     sides, first = sides_of(circuit), 2 * circuit.components
     listed = set(sides if len(sides) <= MOST_MODES else sorted(sides, key=lambda x: -likelihoods[x])[: MOST_MODES - 1])
-    nodes, rest = [x for x in sides if x in listed], tuple(x for x in sides if x not in listed)
-    names, inputs = list(_names(system, circuit, nodes)), [tuple(nodes)]
+    nodes = [x for x in sides if x in listed]
+    rest = tuple(x for x in sides if x not in listed)
+    names = list(_names(system, circuit, nodes))
+    inputs = [tuple(nodes)]
     if rest:
-        names, inputs = [*names, f"{len(rest):,} other modes"], [rest, (*nodes, first + len(circuit.needs))]
+        names = [*names, f"{len(rest):,} other modes"]
+        inputs = [rest, (*nodes, first + len(circuit.needs))]
     return Modes(Circuit(circuit.components, (*circuit.needs, *[1] * len(inputs)), (*circuit.inputs, *inputs)), names)
 
 

@@ -25,7 +25,8 @@ class _Graph:
     def __init__(self, circuit: Circuit) -> None:
         self.needs: list[int] = [0] * circuit.components
         self.inputs: list[list[int]] = [[] for _ in self.needs]
-        literals, known = list(range(2 * circuit.components)), dict[tuple[int, ...], int]()
+        literals = list(range(2 * circuit.components))
+        known = dict[tuple[int, ...], int]()
         for need, nodes in zip(circuit.needs[:-1], circuit.inputs[:-1], strict=True):
             own = [literals[node] for node in nodes]
             dual = known.get((len(own) - need + 1, *sorted(x ^ 1 for x in own)))
@@ -42,7 +43,9 @@ class _Graph:
         """Whether each node is a module, each after its inputs: all visits below it fall within its own first visit."""
         entered, last, found = {self.top: 0}, {self.top: 0}, {}
         span: dict[int, tuple[int, int]] = {}
-        left, path, clock = {}, [(self.top, iter(self.inputs[self.top]))], 0
+        left = {}
+        path = [(self.top, iter(self.inputs[self.top]))]
+        clock = 0
         while path:
             clock += 1
             if (literal := next(path[-1][1], None)) is None:
@@ -55,7 +58,8 @@ class _Graph:
                 path.append((node, iter(self.inputs[node])))
         for node, end in left.items():
             below = [span[x >> 1] for x in self.inputs[node]] or [(end, entered[node])]
-            low, high = min(pair[0] for pair in below), max(pair[1] for pair in below)
+            low = min(pair[0] for pair in below)
+            high = max(pair[1] for pair in below)
             found[node] = entered[node] < low and high < end
             span[node] = min(low, entered[node]), max(high, last[node])
         return found
@@ -97,8 +101,11 @@ class ModularSystem:
     def __init__(self, system: System, circuit: Circuit) -> None:
         self._system, graph = system, _Graph(circuit)
         graph.coalesce()
-        modules, leaves, blocked = graph.modules(), set(range(circuit.components)), set[int]()
-        places, budget = {node: i for i, node in enumerate(modules)}, _TOTAL_WORK
+        modules = graph.modules()
+        leaves = set(range(circuit.components))
+        blocked = set[int]()
+        places = {node: i for i, node in enumerate(modules)}
+        budget = _TOTAL_WORK
         rows: list[tuple[list[int], list[int], list[int]]] = []
         for node, is_module in modules.items():
             if any(x >> 1 in blocked for x in graph.inputs[node]):
@@ -140,7 +147,9 @@ def _rest(graph: _Graph, gates: list[int], leaves: set[int]) -> tuple[Circuit, l
         wanted.update(x ^ negated for negated in (0, 1) if 2 * gate + negated in wanted for x in graph.inputs[gate])
     needs, inputs = [], []
     for literal in (x for gate in gates for x in (2 * gate, 2 * gate + 1) if x in wanted):
-        need, own, negated = graph.needs[literal >> 1], graph.inputs[literal >> 1], literal & 1
+        need = graph.needs[literal >> 1]
+        own = graph.inputs[literal >> 1]
+        negated = literal & 1
         needs.append(len(own) - need + 1 if negated else need)
         inputs.append(tuple(nodes[x ^ negated] for x in own))
         nodes[literal] = len(nodes)

@@ -43,7 +43,9 @@ def disconnected(arcs: Arcs, values: Words, scratch: Words) -> np.uint64:
     root, first, waiting, joined = arcs.terminals[0], 0, 1, _ALL
     reached[root], queue[0] = _up(values, arcs.nodes[root]), root
     while waiting > 0:
-        node, first, waiting = int(np.int64(queue[first])), first + 1 if first + 1 < size else 0, waiting - 1
+        node = int(np.int64(queue[first]))
+        first = first + 1 if first + 1 < size else 0
+        waiting = waiting - 1
         queued[node] = 0
         for at in range(arcs.starts[node], arcs.starts[node + 1]):
             head = arcs.heads[at]
@@ -72,7 +74,9 @@ def _lasts(arcs: Arcs, lives: Floats, until: Floats, queue: Ints, queued: Ints, 
         own, first, waiting = lives[sample], 0, 1
         until[root], queue[0] = _life(own, arcs.nodes[root]), root
         while waiting > 0:
-            node, first, waiting = queue[first], (first + 1) % size, waiting - 1
+            node = queue[first]
+            first = (first + 1) % size
+            waiting = waiting - 1
             queued[node] = 0
             for at in range(arcs.starts[node], arcs.starts[node + 1]):
                 head = arcs.heads[at]

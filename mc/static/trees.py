@@ -33,7 +33,8 @@ NO_TREES = Trees(np.zeros(0, np.int32), np.zeros((0, 2)), np.zeros(0, np.int64),
 @inline
 def _counting(gates: Gates, gate: int) -> tuple[int, int, int]:
     """A gate's size, the truth value that is counted, and how many decide it: whichever value needs fewer."""
-    size, need = gates.starts[gate + 1] - gates.starts[gate], gates.needs[gate]
+    size = gates.starts[gate + 1] - gates.starts[gate]
+    need = gates.needs[gate]
     return (size, 0, size - need + 1) if 2 * need > size + 1 else (size, 1, need + 0)
 
 
@@ -72,7 +73,9 @@ def force(
             flipped[node >> 1] = flipped[node >> 1] | bit if is_flipped else flipped[node >> 1] & ~bit
             continue
         size, counted, lacking = _counting(gates, node - first)
-        reached, width, row = int(wanted == counted), lacking + 1, trees.offsets[node - first]
+        reached = int(wanted == counted)
+        width = lacking + 1
+        row = trees.offsets[node - first]
         for part in gates.inputs[gates.starts[node - first] : gates.starts[node - first] + size]:
             if lacking == 0:
                 break
@@ -97,7 +100,10 @@ def _gates_of_tree(circuit: Circuit, side: int) -> list[int] | None:
 
 def trees_of(circuit: Circuit, gates: Gates, down: Floats, up: Floats) -> tuple[Trees, bool]:
     """The sides that are trees and can hold, and whether every side is a tree."""
-    offsets, cells, sides, complete = np.full(len(circuit.needs), -1), 0, [], True
+    offsets = np.full(len(circuit.needs), -1)
+    cells = 0
+    sides = []
+    complete = True
     sizes = np.diff(gates.starts).astype(np.int64)
     areas = (sizes + 1) * (np.minimum(gates.needs, sizes - gates.needs + 1) + 1)
     for side in sides_of(circuit):

@@ -70,12 +70,14 @@ class Tuner:
         down, up = self.chances.down[:, 0], self.chances.up[:, 0]
         usually_down = down > _USUALLY
         if isinstance(self.structure, Net):  # each variable is listed as an input of no gate
-            none, inputs = np.zeros(0, np.int32), np.arange(0, 2 * len(down), 2, dtype=np.int32)
+            none = np.zeros(0, np.int32)
+            inputs = np.arange(0, 2 * len(down), 2, dtype=np.int32)
             self.gates = Gates(none, none, inputs, usually_down, arcs_of(self.structure))
         else:
             self.gates = Gates(*self.structure.arrays, usually_down, arcs_of(None))
         self.natural = np.where(usually_down, up, down)
-        self._key, self._used = stream_key(self.options.seed, self.options.point, stopping.TUNING), 0
+        self._key = stream_key(self.options.seed, self.options.point, stopping.TUNING)
+        self._used = 0
         self._listed_for = np.where(usually_down, 1.0, down)
         self._search_key = stream_key(self.options.seed, self.options.point, stopping.SEARCH)
         self._random = np.random.default_rng(self._key)
@@ -143,7 +145,8 @@ class Tuner:
         """The odds of every component that could help are multiplied alike, as by time. This favours wide votes."""
 
         def measures() -> Iterator[Floats]:
-            helps, most = self._helps[:, 1], np.maximum(self.natural, np.where(self._helps[:, 0], 0.5, 0.9))
+            helps = self._helps[:, 1]
+            most = np.maximum(self.natural, np.where(self._helps[:, 0], 0.5, 0.9))
             measure = self.natural
             while (rising := measure[helps & (measure < most)]).size:
                 factor = max(1.5, 0.1 / len(measure) / max(rising.max(), 1e-300))
@@ -186,7 +189,8 @@ class Tuner:
 
     def _only_trees(self, trees: Trees) -> Tuned:
         """Where every side is a tree, no failure scores more than their total, and there is nothing to tune."""
-        mix, count = mixture(np.array([1.0, 0.0]), self.natural, self.natural, NO_CUTS, trees), len(trees.sides)
+        mix = mixture(np.array([1.0, 0.0]), self.natural, self.natural, NO_CUTS, trees)
+        count = len(trees.sides)
         count *= -(-_POPULATION // count)
         trace = sample(self.gates, mix._replace(in_turn=True), (self._search_key, 0, count), flipped=True)[1]
         witnesses = witnesses_of(states.of_lanes(trace.flipped, np.arange(count)), ANY_MODE)
@@ -207,7 +211,8 @@ class Tuner:
             rate, failures = self._failures(start)
             if rate:
                 ratio, failures = anneal(self.gates, start, self.natural, failures, self._random, self.pool)
-                greatest, witnesses = max(greatest, ratio * rate), witnesses + witnesses_of(failures, ANY_MODE)
+                greatest = max(greatest, ratio * rate)
+                witnesses = witnesses + witnesses_of(failures, ANY_MODE)
         return greatest, witnesses
 
     def _witnesses(self) -> Witnesses:
@@ -263,7 +268,8 @@ class Tuner:
         for done in range(1, _MOST_ROUNDS + 1):
             mix = mixture(shares, self.natural, np.column_stack([fitted, broad]), found, trees)
             scores, trace = self._pilot(mix, _PILOT * (1 if last == _ROUNDS >= done and found.stalled else 4))
-            own, limit = score(self.gates, mix, witnesses.states), _EXPOSED * scores.mean()
+            own = score(self.gates, mix, witnesses.states)
+            limit = _EXPOSED * scores.mean()
             if scores.any():
                 scores /= scores.max()
                 fitted = np.maximum(self._refitted(fitted, scores, trace), floor)

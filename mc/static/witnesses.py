@@ -35,7 +35,8 @@ class Witnesses:
         """Each after Metropolis moves, which make it typical of the failures near it."""
         found = NO_WITNESSES
         for mode in np.unique(self.modes).tolist():
-            own, target = self.select(np.flatnonzero(self.modes == mode)), gates
+            own = self.select(np.flatnonzero(self.modes == mode))
+            target = gates
             if mode != ANY_MODE:
                 target = of_mode(gates, mode)
             found += Witnesses(moved(target, natural, own.states, random, pool, effort=2), own.modes)

@@ -38,7 +38,9 @@ def _from_chances(ended: float, running: float) -> float:
 @inline
 def _erlang(phases: float, x: float) -> float:
     """From whichever tail of the Poisson law is smaller."""
-    total, term, k = 1.0, 1.0, phases + 1 if x < phases else phases - 1
+    total = 1.0
+    term = 1.0
+    k = phases + 1 if x < phases else phases - 1
     while k > 0 and term > 1e-17 * total:
         term, k = (term * x / k, k + 1) if x < phases else (term * k / x, k - 1)
         total += term
@@ -89,7 +91,10 @@ def hazard(laws: Laws, law: int, age: float) -> float:
 @inline
 def _searched(laws: Laws, law: int, level: float, age: float) -> float:
     """False position with the Illinois rule, on log H against log age, where both laws are nearly straight."""
-    wanted, low, high, step = math.log(level), math.log(age), math.log(age), 0.5
+    wanted = math.log(level)
+    low = math.log(age)
+    high = math.log(age)
+    step = 0.5
     below = above = math.log(hazard(laws, law, age)) - wanted
     while below > 0:
         high, above, low, step = low, below, low - step, 2 * step
@@ -105,9 +110,15 @@ def _searched(laws: Laws, law: int, level: float, age: float) -> float:
         if abs(miss) < 1e-13 or high - low < 1e-15:
             break
         if miss < 0:
-            low, below, above, side = middle, miss, above / (2 if side < 0 else 1), -1
+            low = middle
+            below = miss
+            above = above / (2 if side < 0 else 1)
+            side = -1
         else:
-            high, above, below, side = middle, miss, below / (2 if side > 0 else 1), 1
+            high = middle
+            above = miss
+            below = below / (2 if side > 0 else 1)
+            side = 1
     return math.exp(middle)
 
 

@@ -54,7 +54,9 @@ def unaccounted(tally: Tally, modes: Sequence[Mode], confidence: float, rel_erro
 
 def intervals(tally: Tally, modes: Sequence[Mode], confidence: float) -> dict[str, Interval]:
     """Each mode's part of the answer, the greatest first. The gap between White's bounds may lie in any of them."""
-    found, thin, gap = {}, set(_thin(tally, modes)), tally.mean(columns.GAP, confidence).value
+    found = {}
+    thin = set(_thin(tally, modes))
+    gap = tally.mean(columns.GAP, confidence).value
     for mode in modes:
         value, half = tally.of_cause(mode.cause).mean(columns.VALUE, confidence)
         above = max(half, _unseen(tally, mode.ceiling, confidence)) if mode in thin else half

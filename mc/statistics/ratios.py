@@ -27,7 +27,8 @@ class Figure:
     def of(outcome: Outcome, scale: float) -> "Figure":
         if outcome.diagnostics.get("impossible"):
             return Figure(0.0, 0.0, 0.0, {})
-        value, gap = outcome.answer.estimate * scale, outcome.diagnostics.get("gap", 0.0)
+        value = outcome.answer.estimate * scale
+        gap = outcome.diagnostics.get("gap", 0.0)
         slopes = {name: (x.estimate, (x.high - x.low) / 2) for name, x in outcome.elasticities.items()}
         return Figure(value * (1 - gap), value * (1 + gap), outcome.rel_error, slopes)
 
@@ -82,7 +83,8 @@ def apportioned(whole: Outcome, part: Outcome, total: float | None = None) -> Ou
     """An outcome with the failure modes of one of its parts, in proportion, to add to its estimate or to a total."""
     if not part.answer.estimate > 0 or whole.rel_error == math.inf:
         return whole
-    scale, error = (whole.answer.estimate if total is None else total) / part.answer.estimate, whole.rel_error
+    scale = (whole.answer.estimate if total is None else total) / part.answer.estimate
+    error = whole.rel_error
     modes = {
         name: Interval(x.estimate * scale, x.low * scale * (1 - error), min(x.high * scale * (1 + error), 1.0))
         for name, x in part.modes.items()

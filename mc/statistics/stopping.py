@@ -135,7 +135,8 @@ class Run:
     ) -> None:
         self.audit = audit
         self.sampler, self.options, self.pool, self._progress = sampler, options, pool, progress
-        self.key, self._label = stream_key(options.seed, options.point, stage), _LABELS[stage]
+        self.key = stream_key(options.seed, options.point, stage)
+        self._label = _LABELS[stage]
         self.tallies = sampler.empty()
 
     @property
@@ -262,7 +263,8 @@ def with_elasticities(
         scores, found = slopes(block)
         return Tallies.of_scores(scores[None], found)
 
-    count, size = min(run.tally.count, _ELASTICITY_PATHS), FEWEST_PATHS // 4
+    count = min(run.tally.count, _ELASTICITY_PATHS)
+    size = FEWEST_PATHS // 4
     blocks = ((run.key, first, min(size, count - first)) for first in range(0, count, size))
     (tally,) = sum(run.pool.each(tallied, blocks), Tallies.empty(1, len(names)))
     if tally.effective_size < intervals.FEWEST_EFFECTIVE:

@@ -75,7 +75,8 @@ def estimate(
     if not (regardless or (covered(approximation) and approximation.converged)):
         raise Uncovered
     programs = [subject.compile(goal.build(other)) for other in subject.perturbed.values()]
-    pool.work, method = explorer.program, "guided" if options.method in ("auto", "projected") else options.method
+    pool.work = explorer.program
+    method = "guided" if options.method in ("auto", "projected") else options.method
     sampler = pool.run(lambda: new_sampler(method, explorer, approximation, goal, options))
     if goal.density and not (regardless or subject.perturbed):
         pilot = Run(sampler, options, stopping.TUNING, pool, progress)
@@ -109,7 +110,9 @@ def estimate(
 
 
 def _slopes(sampler: Sampler, programs: Sequence[Program], block: Block) -> tuple[Floats, Floats]:
-    scores, slopes, work = [np.zeros(0)], [np.zeros((len(programs), 0))], sampler.new_work()
+    scores = [np.zeros(0)]
+    slopes = [np.zeros((len(programs), 0))]
+    work = sampler.new_work()
     for part, log in sampler.logged(block):
         logs = np.zeros((len(programs) + 1, len(part)))
         for program, found in zip((sampler.program, *programs), logs, strict=True):

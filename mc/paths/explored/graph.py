@@ -59,7 +59,9 @@ class Explorer:
 
     def __init__(self, program: Program, mission: float) -> None:
         self.program, self.mission, self._seconds = program, mission, 0.0
-        rule_model, index, real = program.model, np.zeros(0, np.int32), np.zeros(0)
+        rule_model = program.model
+        index = np.zeros(0, np.int32)
+        real = np.zeros(0)
         table = states.new_table(states.packing(rule_model), 0)
         steps, counts = np.zeros((0, 4)), np.zeros(3, np.int64)
         self.graph = Graph(table, index, index, index, index, real, real, index, index, steps, counts)

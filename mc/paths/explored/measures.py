@@ -48,7 +48,8 @@ class Explored:
     def asking(self, subject: Subject) -> "Explored":
         """The same graph, for another run of the same model at the longest time."""
         other = copy.copy(self)
-        other._subject, other._times = replace(subject, model=self._subject.model), self._times[:1]
+        other._subject = replace(subject, model=self._subject.model)
+        other._times = self._times[:1]
         return other
 
     @property
@@ -67,7 +68,9 @@ class Explored:
         A `patient` run also takes a graph that leaves much out, if enough paths can bound that.
         """
         subject, measure, times, explorer = self._subject, self._measure, self._times, self._explorer
-        model, mission, fractions = subject.model, times[0], [time / times[0] for time in times]
+        model = subject.model
+        mission = times[0]
+        fractions = [time / times[0] for time in times]
         if model.aged and subject.perturbed and not regardless:
             raise Uncovered
         subject.pool.work = explorer.program

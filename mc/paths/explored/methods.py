@@ -49,7 +49,8 @@ class Goal:
 
 
 def new_log(paths: int = 0, room: int = 0) -> Log:
-    steps, ends = np.empty((room, 2), np.int32), np.zeros(paths + 1 if paths else 0, np.int64)
+    steps = np.empty((room, 2), np.int32)
+    ends = np.zeros(paths + 1 if paths else 0, np.int64)
     return Log(steps, np.empty((room, 2)), ends, np.zeros(paths, np.int32), np.zeros(paths), private(1, np.int64))
 
 
@@ -100,7 +101,9 @@ class Sampler(OnGraph):
         )
 
     def new_worker(self) -> Callable[[Block], Tallies]:
-        machine, work, empty = self.program.machine(), self.new_work(), self.empty()
+        machine = self.program.machine()
+        work = self.new_work()
+        empty = self.empty()
 
         def run(block: Block) -> Tallies:
             rows = empty.new_rows(block[2])
@@ -112,14 +115,19 @@ class Sampler(OnGraph):
 
     def logged(self, block: Block) -> Iterator[tuple[Floats, Log]]:
         """The scores and steps of a block's paths, in as many parts as it takes to hold them."""
-        (key, first, count), machine, room = block, self.program.machine(), _LOG_STEPS
+        (key, first, count) = block
+        machine = self.program.machine()
+        room = _LOG_STEPS
         while count > 0 and not machine.context[CANCEL]:
-            rows, work = self.empty().new_rows(count), self.new_work()._replace(log=new_log(count, room))
+            rows = self.empty().new_rows(count)
+            work = self.new_work()._replace(log=new_log(count, room))
             done = sample_block(machine, self.graph, self.plan, work, key, first, count, rows)
             self.program.check(machine)
             if done:
                 yield rows.columns[0, VALUE, :done].copy(), work.log
-            first, count, room = first + done, count - done, room if done else 4 * room
+            first = first + done
+            count = count - done
+            room = room if done else 4 * room
 
 
 def covered(approximation: Approximation) -> bool:
@@ -161,7 +169,9 @@ def _roulette_threshold(approximation: Approximation, mission: float) -> float:
 
 
 def new_sampler(method: str, explorer: Explorer, approximation: Approximation, goal: Goal, options: Options) -> Sampler:
-    model, mission, guided = explorer.program.model, explorer.mission, method == "guided"
+    model = explorer.program.model
+    mission = explorer.mission
+    guided = method == "guided"
     if method == "importance" and model.importance is None:
         raise ModelError("--method importance needs a hook named importance", Location(model.name))
     chances = np.array([(start.low, start.high) for start in model.starts])

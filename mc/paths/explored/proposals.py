@@ -49,7 +49,9 @@ def _fault_at(machine: Machine, left: float, threshold: float) -> int:
     for g in range(machine.slow_groups):
         size = white.split(machine, g, g + 1, threshold)[0]
         passed = (size > 0) & (total <= left)
-        group, before, total = max(group, g * passed), max(before, total * passed), total + size
+        group = max(group, g * passed)
+        before = max(before, total * passed)
+        total = total + size
     left -= before
     chosen, last = machine.groups[group], machine.groups[group + 1]
     for rule in range(np.uint64(chosen), np.uint64(last)):  # counts, since a branch here cannot be predicted
@@ -62,7 +64,7 @@ def _fault_at(machine: Machine, left: float, threshold: float) -> int:
 
 @inline
 def _fixed_bias(machine: Machine, race: Race, bias: float, mission: float, u: float) -> tuple[int, float]:
-    """Failure biasing, as in ASSURE: faults with probability `bias`, the rest otherwise, and by rate within each class."""
+    """Failure biasing, as in ASSURE: a fault with probability `bias`, and by rate within each class."""
     share, chosen = _fault_share(race, bias), NO_RULE
     if u < share:
         chosen = _fault_at(machine, u / share * race.faults, white.FAST_ABOVE / mission)
@@ -70,7 +72,8 @@ def _fixed_bias(machine: Machine, race: Race, bias: float, mission: float, u: fl
     left = (u - share) / (1 - share) * race.others
     for other in range(machine.rules - 1, -1, -1):
         if machine.rates[other] > 0 and not white.is_fault(machine, other, mission):
-            chosen, left = other, left - white.intensity(machine, race, other)
+            chosen = other
+            left = left - white.intensity(machine, race, other)
             if left < 0:
                 break
     return chosen, (1 - share) * white.intensity(machine, race, chosen) / race.others
@@ -97,7 +100,9 @@ def _balanced_chances(machine: Machine, race: Race, bias: float, mission: float,
 @inline
 def _by_hook(machine: Machine, race: Race, state: Ints, scratch: Scratch) -> float:
     """Fill in each rule's rate times the importance of where it leads, and return their sum."""
-    importances, value, total = scratch.chances[machine.rules :], scratch.chances[2 * machine.rules :], 0.0
+    importances = scratch.chances[machine.rules :]
+    value = scratch.chances[2 * machine.rules :]
+    total = 0.0
     for rule in range(machine.rules):
         importances[rule], value[0] = 0.0, 1.0
         if machine.rates[rule] > 0 and model.fire(machine, state, rule, scratch.probe) != FAULTY:

@@ -48,7 +48,9 @@ def widen(explorer: Explorer) -> None:
 
 def most_visited(model: RuleModel, explorer: Explorer, start: int) -> int | None:
     """Of the states that take time and have no clock running, the one that a walk from `start` visits most."""
-    graph, size, visits = explorer.graph, explorer.size, _visits(explorer, start)
+    graph = explorer.graph
+    size = explorer.size
+    visits = _visits(explorer, start)
     visits[(graph.first[:size] == graph.last[:size]) | (graph.total[:size] > VANISHING)] = 0
     if not model.aged:
         return int(visits.argmax()) if visits.any() else start

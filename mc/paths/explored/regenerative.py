@@ -67,7 +67,8 @@ class _Cycles:
         self.outcomes: list[Outcome] = []
 
     def part(self, counted: str, from_regeneration: bool = True) -> Figure:
-        timed, pool = counted in (TIME, DOWN_TIME, REWARD), self._subject.pool
+        timed = counted in (TIME, DOWN_TIME, REWARD)
+        pool = self._subject.pool
         build = partial(
             cycles.cycle, hub=self.regeneration, from_hub=from_regeneration, counted=counted, mortal=self._mortal
         )
@@ -134,7 +135,8 @@ def steady(subject: Subject, explorer: Explorer, counted: str, regardless: bool)
         if any(cause.pruned for cause in subject.model.causes):
             raise ModelError("with prune states, this measure is not defined", Location(subject.model.name))
         return _certain(1.0)
-    regeneration, trapped = most_visited(subject.model, explorer, 0), np.zeros(0, np.int64)
+    regeneration = most_visited(subject.model, explorer, 0)
+    trapped = np.zeros(0, np.int64)
     for _ in range(_MOST_TRAPS):
         if (
             regeneration is None

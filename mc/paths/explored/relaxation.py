@@ -55,7 +55,9 @@ def _next_terms(graph: Graph, x: int, tilt: float, terms: Floats, gain: float, l
     left, scale = 0.0, 1 / (graph.total[x] + tilt)
     for edge in range(np.uint64(graph.first[x]), np.uint64(graph.last[x])):
         y, rate = np.uint32(graph.target[edge]), graph.steps[edge, 0]
-        gain, leak, left = gain + rate * terms[y, _GAIN], leak + rate * terms[y, _LEAK], left + rate * terms[y, _LEFT]
+        gain = gain + rate * terms[y, _GAIN]
+        leak = leak + rate * terms[y, _LEAK]
+        left = left + rate * terms[y, _LEFT]
     terms[x, _GAIN], terms[x, _LEAK], terms[x, _LEFT] = gain * scale, leak * scale, left * scale
 
 

@@ -27,7 +27,8 @@ def _mapped(outcome: Outcome, offset: float, scale: float) -> Outcome:
         notices = [found for found in outcome.notices if found.code != "underflow"]
         whole = Interval(offset, offset, offset)
         return replace(outcome, status="converged", answer=whole, rel_error=0.0, notices=notices)
-    value, ends = offset + scale * old.estimate, sorted(max(offset + scale * end, 0.0) for end in (old.low, old.high))
+    value = offset + scale * old.estimate
+    ends = sorted(max(offset + scale * end, 0.0) for end in (old.low, old.high))
     error = outcome.rel_error * abs(scale) * old.estimate / value if value > 0 and old.estimate else float("inf")
     return replace(outcome, answer=Interval(value, *ends), rel_error=error, causes={}, modes={})
 
@@ -69,7 +70,8 @@ def estimate(subject: Subject, measure: str, times: Sequence[float], regardless:
     """The model is one that `rewards.selected` gave."""
     model, pool, wanted = subject.model, subject.pool, subject.options.rel_error
     (reward,) = model.rewards
-    full, found = float(Interpreter(model, model.starts[0].state).value(reward.rate, reward.where)), {}
+    full = float(Interpreter(model, model.starts[0].state).value(reward.rate, reward.where))
+    found = {}
     costless = measure == measures.REWARD or not has_costs(model)
     if full > 0 and costless and measure != measures.TO_FAILURE and not subject.perturbed:
         end = pool.deadline

@@ -126,7 +126,8 @@ def _sample(machine: Machine, graph: Graph, plan: Plan, work: Work) -> tuple[Pat
     x, chance = pick(plan.start_law, 0, len(plan.start_chances), streams.uniform(work.generator))
     start, most = x, plan.start_chances[x, 1]
     work.home[TOTAL] = work.home[VISITS] = 0.0
-    path, cause = Path(most / chance, most / chance, most / chance, 0.0, 0.0, 0, 0), graph.cause[x]
+    path = Path(most / chance, most / chance, most / chance, 0.0, 0.0, 0, 0)
+    cause = graph.cause[x]
     while True:
         if plan.follows:
             path, x, cause = _follow(graph, plan, work, path, x)
@@ -146,7 +147,8 @@ def _finite(score: float) -> float:
 
 @inline
 def _score(machine: Machine, plan: Plan, work: Work, path: Path, cause: int, start: int, rows: Rows, i: int) -> None:
-    certain, path = plan.start_chances[start, 0] / plan.start_chances[start, 1], scaled(path, plan.payoffs[cause])
+    certain = plan.start_chances[start, 0] / plan.start_chances[start, 1]
+    path = scaled(path, plan.payoffs[cause])
     count, reach = weights.expand(plan, work, path)
     work.home[DRAW] = streams.gamma(work.generator, work.home[VISITS]) if work.home[VISITS] > 0 else 0.0
     measured = len(work.statistics) > 0 and not machine.pruned[cause]

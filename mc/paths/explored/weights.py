@@ -90,7 +90,11 @@ def scaled(path: Path, factor: float) -> Path:
 @inline
 def advance(plan: Plan, work: Work, path: Path, kind: int, total: float, rule: int, step: Step, chance: float) -> Path:
     """Extend a path by a step that was picked with probability `chance`, out of exits that add to `total`."""
-    exact, scale, slow, draw, wait = step.rate, 1 / chance, path.slow, 0.0, 0.0
+    exact = step.rate
+    scale = 1 / chance
+    slow = path.slow
+    draw = 0.0
+    wait = 0.0
     if kind == white.SLOW:
         work.exits[slow] = total
         slow += 1

@@ -39,7 +39,9 @@ class Approximation:
 
 def steer(explorer: Explorer, payoffs: Floats | None = None, unknown: float = 1.0) -> Approximation:
     """Causes whose payoff is 0 are not steered towards. `unknown` is a rough ceiling for h on the frontier."""
-    graph, model, solver = explorer.graph, explorer.program.model, HittingSolver(explorer.graph)
+    graph = explorer.graph
+    model = explorer.program.model
+    solver = HittingSolver(explorer.graph)
     causes = graph.cause[: explorer.size]
     pruned = np.array([cause.pruned for cause in model.causes])[causes] & (causes != ALIVE)
     chances = np.array([start.high for start in model.starts])
@@ -49,25 +51,30 @@ def steer(explorer: Explorer, payoffs: Floats | None = None, unknown: float = 1.
 
     # theta T = 1 + (steps that need time) is the saddle point of the Laplace inversion.
     deaths = ((causes != ALIVE) & ~pruned & (True if payoffs is None else payoffs[causes] > 0)).astype(np.float64)
-    tilt, values = 2.0 / explorer.mission, solver.solve(deaths, 2.0 / explorer.mission)
+    tilt = 2.0 / explorer.mission
+    values = solver.solve(deaths, 2.0 / explorer.mission)
     next_tilt = 1.5 * tilt
     for _ in range(_TILT_ROUNDS if explorer.mission < EVER else 0):
         tried = solver.solve(deaths, next_tilt)
         if not at_start(tried) > 0:
             break
         order = math.log(at_start(values) / at_start(tried)) / math.log(next_tilt / tilt)
-        tilt, values, next_tilt = next_tilt, tried, min(1 + max(order, 0.0), _LARGEST_TILT) / explorer.mission
+        tilt = next_tilt
+        values = tried
+        next_tilt = min(1 + max(order, 0.0), _LARGEST_TILT) / explorer.mission
         if abs(math.log(next_tilt / tilt)) < _TILT_SETTLED:
             break
 
     def add(part: Floats, share: float) -> Floats:
         """Add another way to end, at its full value or as much less as keeps it to its share of paths."""
-        found, wanted = at_start(part), at_start(values) * share / (1 - share)
+        found = at_start(part)
+        wanted = at_start(values) * share / (1 - share)
         return values + part * (wanted / found if 0 < wanted < found else 1.0)
 
     # A time or a reward has no bound, and unlike a chance of failure it is likely to be as great beyond the graph.
     unknown = min(max(unknown, _MARGIN * float(values[causes == ALIVE].max(initial=0.0))), 1.0)
     values = add(solver.solve(pruned.astype(np.float64), tilt), _PRUNE_SHARE)
-    beyond, inside = solver.solve(explorer.frontier.astype(np.float64) * unknown, tilt), at_start(values)
+    beyond = solver.solve(explorer.frontier.astype(np.float64) * unknown, tilt)
+    inside = at_start(values)
     guided = add(beyond, _FRONTIER_SHARE)
     return Approximation(tilt, guided, inside, at_start(beyond), solver.converged, unknown)

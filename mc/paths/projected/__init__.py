@@ -1,4 +1,4 @@
-"""The sampler of rule models that are too large to explore. Start with `estimator`; docs/large-models.md has the method.
+"""The sampler of rule models that are too large to explore. Start with `estimator`.
 
 - `measures` and `long_run` turn a measure into questions, and `estimator` answers each.
 - For each failure mode, the state is projected on the few quantities that matter to it: `layout`, `families`,

@@ -71,7 +71,8 @@ def fastest(chain: Chain) -> float:
 def network(chain: Chain, examples: Longs, least_pace: float, scales: Floats | None = None) -> Network:
     """START and the immediate choices are left at a rate that is great but finite. `scales` multiply each class's."""
     starting = chain.sources == START
-    classes, size = np.where(starting, 0, chain.classes), len(chain.keys)
+    classes = np.where(starting, 0, chain.classes)
+    size = len(chain.keys)
     instant = starting | (chain.rates >= VANISHING)
     totals = np.bincount(chain.sources, np.where(instant, chain.rates, 0.0), size)[chain.sources]
     rates = chain.rates * (1.0 if scales is None else scales[classes])
@@ -94,7 +95,8 @@ def ordering(net: Network) -> tuple[Longs, float]:
     order = reverse_cuthill_mckee(inner.links, symmetric_mode=False)
     places = np.empty(net.size, np.int64)
     places[order[np.argsort(labels[order], kind="stable")]] = np.arange(net.size)
-    ends, widths = (places[inner.sources], places[inner.targets]), np.zeros(net.size)
+    ends = (places[inner.sources], places[inner.targets])
+    widths = np.zeros(net.size)
     np.maximum.at(widths, np.maximum(*ends), np.abs(ends[0] - ends[1]))
     return places, float((widths**2).sum())
 
@@ -222,14 +224,17 @@ def _reflected(net: Network, chain: Chain) -> Network:
 def mixing(net: Network, chain: Chain, mortal: bool, checkpoint: Callable[[], None]) -> Mixing:
     """For a `mortal` model, the payoff is the rate of reaching the target, and no stop is ever entered."""
     hazards = np.bincount(net.sources, np.where(net.targets == TARGET, net.rates, 0.0), net.size)
-    net, payoffs = _reflected(net, chain), hazards + chain.payoffs if mortal else chain.payoffs
-    labels, reached = net.components, breadth_first_order(net.links, START, return_predecessors=False)
+    net = _reflected(net, chain)
+    payoffs = hazards + chain.payoffs if mortal else chain.payoffs
+    labels = net.components
+    reached = breadth_first_order(net.links, START, return_predecessors=False)
     leaving = labels[net.sources][labels[net.sources] != labels[net.targets]]
     transient = np.isin(labels, leaving)
     recurrent = reached[~transient[reached]]
     starts = net.kept(net.sources == START)
     pace = float(net.exits[net.sources[net.rules >= 0]].max(initial=0.0))
-    stepper, length = _Stepper(net), 0.25 / (pace or fastest(chain) or 1.0)
+    stepper = _Stepper(net)
+    length = 0.25 / (pace or fastest(chain) or 1.0)
 
     def from_start(values: Floats) -> Floats:
         found: Floats = starts.rates @ values[stepper.places[starts.targets]] / (starts.rates.sum() or 1.0)

@@ -48,13 +48,17 @@ def clear_biases(work: Work) -> None:
 @inline
 def set_biases(importance: Importance, plan: Plan, work: Work, node: int) -> None:
     """Each class's bias is the mean of h over its targets, over h at the node."""
-    bin, biases, old = int(work.particle[BIN]), work.biases, work.counts[BIASED_NODE]
+    bin = int(work.particle[BIN])
+    biases = work.biases
+    old = work.counts[BIASED_NODE]
     if node == old and bin == work.counts[BIASED_BIN]:
         return
     work.counts[BIASED_NODE], work.counts[BIASED_BIN] = node, bin
     for edge in range(np.uint32(importance.edges_at[old]), np.uint32(importance.edges_at[old + 1])):
         biases[np.uint32(importance.classes[edge])] = 1.0
-    values, last, total = importance.middles[bin], np.uint32(importance.edges_at[node + 1]), 0.0
+    values = importance.middles[bin]
+    last = np.uint32(importance.edges_at[node + 1])
+    total = 0.0
     for edge in range(np.uint32(importance.edges_at[node]), last):
         total += importance.shares[edge] * values[np.uint32(importance.targets[edge])]
         if edge + 1 == last or importance.classes[edge + 1] != importance.classes[edge]:

@@ -65,8 +65,10 @@ def corrected(chain: Chain, census: Census, first: int) -> Chain:
     sources, groups, targets = census.firings.T.astype(np.int64)
     own = (first <= sources) & (sources < first + size) & (census.weights > 0)
     own[own] = visited[sources[own] - first]
-    pairs, weights = (sources[own] - first) * classes + groups[own], census.weights[own]
-    fired, flux = np.bincount(pairs, minlength=size * classes), np.bincount(pairs, weights, size * classes)
+    pairs = (sources[own] - first) * classes + groups[own]
+    weights = census.weights[own]
+    fired = np.bincount(pairs, minlength=size * classes)
+    flux = np.bincount(pairs, weights, size * classes)
     votes = np.append(_PRIOR * chain.rates[changed] / old_totals[old_pairs], weights * fired[pairs] / flux[pairs])
     codes = np.append(old_pairs * size + chain.targets[changed], pairs * size + targets[own] - first)
     codes, edge = np.unique(codes, return_inverse=True)

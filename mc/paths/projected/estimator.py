@@ -113,7 +113,8 @@ class Estimator:
         self, subject: Subject, prepared: Prepared, parts: Sequence[Part], mission: float, mortal: bool
     ) -> None:
         self.subject, self.prepared, self._parts = subject, prepared, parts
-        self._failures, self._unit = parts[0].payoff == DOWN, _UNITS.get(parts[0].payoff, _REWARD_UNIT)
+        self._failures = parts[0].payoff == DOWN
+        self._unit = _UNITS.get(parts[0].payoff, _REWARD_UNIT)
         self._probes: dict[Question, Probe] = {}
         self._corrections: dict[Question, list[Approximation]] = {}
         self._approximations: dict[Question, list[Approximation]] = {}
@@ -293,7 +294,9 @@ class Estimator:
         ]
 
     def _outcome(self, run: Run, tally: Tally, ceilings: Floats, doubts: Sequence[str], question: Question) -> Outcome:
-        outcome, model, confidence = stopping.conclude(run, tally, doubts), self.prepared.model, run.options.confidence
+        outcome = stopping.conclude(run, tally, doubts)
+        model = self.prepared.model
+        confidence = run.options.confidence
         if tally.hits and not run.sampler.binomial:
             ways = self._modes(tally, ceilings, with_prunes=True)
             high = min(outcome.answer.high + modes.slack(tally, ways, confidence), 1.0)

@@ -123,7 +123,10 @@ class Colouring(NamedTuple):
 
 def _binned(sizes: Floats, forms: Words, ratios: Floats) -> Words:
     """Among rules of one form, a number for each run of log sizes that spans no more than their ratio."""
-    bins, form, first, number = np.zeros(len(sizes), np.uint64), None, 0.0, 0
+    bins = np.zeros(len(sizes), np.uint64)
+    form = None
+    first = 0.0
+    number = 0
     for rule in np.lexsort([sizes, forms]).tolist():
         if forms[rule] != form or sizes[rule] > first + math.log(ratios[rule]):
             form, first, number = forms[rule], sizes[rule], number + 1
@@ -136,7 +139,9 @@ def _units(colours: Words, touching: Ints, touched: Ints) -> Ints:
     _, family, sizes = np.unique(colours, return_inverse=True, return_counts=True)
     member = sizes[family][touched] > 1
     tying = member & (np.bincount(touching, member)[touching] <= _UNIT_SLOTS)
-    rules, places, units = touching[tying], touched[tying], np.arange(len(colours), dtype=np.int32)
+    rules = touching[tying]
+    places = touched[tying]
+    units = np.arange(len(colours), dtype=np.int32)
     while True:
         least = np.full(touching.max(initial=0) + 1, len(colours), np.int32)
         np.minimum.at(least, rules, units[places])
@@ -207,7 +212,9 @@ class Families:
 
     def _refined(self, likeness: Likeness) -> Colouring:
         prepared, forms = self._prepared, self._forms[likeness.strict]
-        model, shapes, touches = prepared.model, [], list[tuple[int, int, int]]()
+        model = prepared.model
+        shapes = []
+        touches = list[tuple[int, int, int]]()
         for r, rule in enumerate(model.rules):
             roots = [rule.guard, *rule.numbers, *([rule.effect] if rule.effect else [])]
             roles = forms.roles_in([*enumerate(roots), *((-3, x) for a in rule.assignments for x in (a.at, a.value))])
@@ -255,7 +262,8 @@ class Families:
         """For each slot, a rough chance of its being changed: its rate of faults, times the mission or a repair."""
         prepared = self._prepared
         faults, later = np.zeros((2, prepared.model.width))
-        slowest, rates = np.full(prepared.model.width, np.inf), np.exp(self.log_sizes.clip(-690, 690))
+        slowest = np.full(prepared.model.width, np.inf)
+        rates = np.exp(self.log_sizes.clip(-690, 690))
         for rule in np.flatnonzero(prepared.kinds <= CLOCK):
             changed = prepared.writes[rule]
             slowest[changed] = np.minimum(slowest[changed], rates[rule])
@@ -271,14 +279,16 @@ class Families:
     def roles(self, roots: Sequence[Expr], strict: bool) -> Words:
         """For each slot, a hash of its place in some conditions, or 0."""
         forms = self._condition_forms if strict else self._forms[False]
-        found, roles = np.zeros(self._prepared.model.width, np.uint64), forms.roles_in((0, root) for root in roots)
+        found = np.zeros(self._prepared.model.width, np.uint64)
+        roles = forms.roles_in((0, root) for root in roots)
         found[list(roles)] = words(roles.values())
         return found
 
     def depths(self, roots: Sequence[Expr]) -> Ints:
         """The cone of influence: 0 for a slot that the roots read, 1 for one that drives those, and so on."""
         prepared = self._prepared
-        found, depth = np.full(prepared.model.width, UNRELATED, np.int32), 0
+        found = np.full(prepared.model.width, UNRELATED, np.int32)
+        depth = 0
         layer = set(prepared.terms.reads_of(roots))
         layer |= {prepared.gauges[x] for x in (ex.walk(roots) if prepared.gauges else ()) if x in prepared.gauges}
         seen = set(layer)

@@ -56,7 +56,8 @@ class _Nearness:
         self._chances, self._terms = chances, Terms(source.width)
         self._at_start = Evaluator(source.parameters, source.starts[0].state)
         self._known: dict[tuple[Expr, bool, int], Expr] = {}
-        self._depth, self._writers = 0, defaultdict[int, list[Expr]](list)
+        self._depth = 0
+        self._writers = defaultdict[int, list[Expr]](list)
         for rule in source.rules:
             for slot in written(rule, source.width):
                 self._writers[slot].append(rule.guard)

@@ -150,7 +150,9 @@ class Projector:
         self, prepared: Prepared, parts: Sequence[Part], mission: float, mortal: bool, pool: WorkerPool
     ) -> None:
         self.prepared, self.parts, self._pool = prepared, parts, pool
-        self._mission, self._mortal, self._families = mission, mortal, Families(prepared)
+        self._mission = mission
+        self._mortal = mortal
+        self._families = Families(prepared)
         self._pending = [self._candidates(part) for part in parts]
         self._reserve = pool.remaining * _RESERVE
         self._found: list[list[Candidate]] = [[] for _ in parts]

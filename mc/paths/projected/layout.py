@@ -228,7 +228,8 @@ class Prepared:
         users = np.bincount([slot for own in touched for slot in own], minlength=self.model.width)
         most_users = min(_MOST_USERS, max(len(rules) / 3, _FEWEST_USERS))
         slots, strides = np.zeros((2, len(rules), _LOCAL_SLOTS), np.int32)
-        bases, counts = np.zeros(len(rules), np.int32), np.ones(len(rules), np.int32)
+        bases = np.zeros(len(rules), np.int32)
+        counts = np.ones(len(rules), np.int32)
         for r, rule in enumerate(rules):
             pinned = self._pinned(rule)
             free = [slot for slot in touched[r] if users[slot] <= most_users and slot not in pinned]

@@ -84,7 +84,8 @@ class LongRun:
 
     def _lengthened(self, question: Question) -> bool:
         """Take in the chains that will steer, which may not be the finest. Returns whether they prove the warm-up."""
-        approximations, projector = self._estimator.approximations(question), self._estimator.projector
+        approximations = self._estimator.approximations(question)
+        projector = self._estimator.projector
         self._mixing = [*self._mixing, *self._subject.pool.run(lambda: projector.mixing(approximations))]
         self.warm_up = max(self.warm_up, self._warm_up())
         whole = all(own.faithful and (own.candidate is None or own.candidate.complete) for own in approximations)

@@ -32,7 +32,9 @@ class Projected:
 
     def __init__(self, subject: Subject, measure: str, times: Sequence[float]) -> None:
         self._subject, self._measure, self._times = subject, measure, times
-        model, reward, costs = subject.model, None, measure in measures.REWARDS and measure != measures.REWARD
+        model = subject.model
+        reward = None
+        costs = measure in measures.REWARDS and measure != measures.REWARD
         if measure in measures.REWARDS:
             reward = ex.add(model.rewards[0].rate, model.rewards[0].flow) if costs else model.rewards[0].rate
         self._mission = mission = times[0] if measure in measures.TIMED else measures.EVER

@@ -128,14 +128,16 @@ def _classed(
     prepared: Prepared, colours: Words, quanta: Ints, units: Ints, relevant: Flags, marks: Words
 ) -> Projection:
     """Relevant rules are classed by their `marks`, and every rule by its kind and factor."""
-    layout, local_counts = prepared.layout, prepared.local_counts.astype(np.uint64)
+    layout = prepared.layout
+    local_counts = prepared.local_counts.astype(np.uint64)
     keys = mixed(np.where(relevant, mixed(marks) + local_counts, np.uint64(0))) + layout.factor.astype(np.uint64)
     # The kind goes in the top three bits, so that the classes that take time sort first.
     keys = mixed(keys) >> np.uint64(3) | layout.kinds.astype(np.uint64) << np.uint64(61)
     _, examples, groups, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     localised = relevant & (sizes[groups] > 1) & (prepared.local_counts > 1)
     widths = np.where(localised[examples], prepared.local_counts[examples], 1)
-    places, members = np.empty(len(keys), np.int32), np.argsort(groups, kind="stable").astype(np.int32)
+    places = np.empty(len(keys), np.int32)
+    members = np.argsort(groups, kind="stable").astype(np.int32)
     places[members] = np.arange(len(keys)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     timed = np.repeat(layout.kinds[examples] < IMMEDIATE, widths)
     nodes = np.where(timed, np.repeat(2 << np.ceil(np.log2(sizes)).astype(int), widths), 0)
@@ -169,7 +171,8 @@ class _Cone:
 
     def __init__(self, prepared: Prepared, families: Families, part: Part) -> None:
         self._prepared, self._families, self._roots = prepared, families, part.roots
-        self.depths, layout = families.depths(part.roots), prepared.layout
+        self.depths = families.depths(part.roots)
+        layout = prepared.layout
         self.inside = self.depths < UNRELATED
         self.relevant = _writing(layout, self.inside)
 
@@ -181,22 +184,23 @@ class _Cone:
         whole = summed(colours, colouring.units, width)[colouring.units]
         touches = mixed(colouring.roles + (colours + mixed(whole))[colouring.touched])
         marks = colouring.rules + summed(touches, colouring.touching, len(colouring.rules))
-        quanta, units = np.ones(width, np.int32) if strict else families.quanta, colouring.units
+        quanta = np.ones(width, np.int32) if strict else families.quanta
+        units = colouring.units
         if counted:
             stresses = [slot for slot in families.stresses if self.inside[slot]][:_STRESSES]
             kept = self.inside & (families.fallible | self._prepared.model.hooked)
-            colours, quanta, units = (
-                mixed(kept.astype(np.uint64)),
-                np.full_like(quanta, _CHANGED),
-                np.arange(width, dtype=np.int32),
-            )
+            colours = mixed(kept.astype(np.uint64))
+            quanta = np.full_like(quanta, _CHANGED)
+            units = np.arange(width, dtype=np.int32)
             colours[stresses], quanta[stresses] = mixed(np.array(stresses, np.uint64) + np.uint64(2)), 1
         colours[self.depths > deepest] = 0
         projection = _classed(self._prepared, colours, quanta, units, self.relevant, marks)
         return Level(projection, strict, self._slowest(projection), counted, self.inside)
 
     def _slowest(self, projection: Projection) -> Floats:
-        logs, groups, count = self._families.log_sizes, projection.classes, len(projection.examples)
+        logs = self._families.log_sizes
+        groups = projection.classes
+        count = len(projection.examples)
         least = np.full(count, np.inf)
         np.minimum.at(least, groups, logs)
         totals = np.bincount(groups, np.exp(np.minimum(logs - least[groups], 50)), count)

@@ -126,7 +126,9 @@ def wants(job: Job, store: Store, node: int, score: float) -> bool:
 @inline
 def push(job: Job, store: Store, node: int, score: float) -> None:
     """Queue the first probe as a representative, unless it is the same as the last."""
-    probe, sample, same = store.probes[0], store.counts[SAMPLES], store.queued[node] > 0
+    probe = store.probes[0]
+    sample = store.counts[SAMPLES]
+    same = store.queued[node] > 0
     for slot in range(len(probe) if same else 0):
         same &= probe[slot] == store.states[store.latest[node], slot]
     if same and (store.expanded[node] > 0 or score <= store.best[node] + 1):

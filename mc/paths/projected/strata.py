@@ -74,7 +74,9 @@ class Sampler:
     def _new_work(self, census: Census | None = None) -> tuple[Machine, Work]:
         prepared = self.prepared
         machine, gauge = prepared.machines()
-        width, rules, clocks = prepared.model.width, len(prepared.kinds), len(self.layout.clocks)
+        width = prepared.model.width
+        rules = len(prepared.kinds)
+        clocks = len(self.layout.clocks)
         waiting = min(_MOST_WAITING, _WAITING_BYTES // (4 * width + 8 * clocks) + 2)
         generator = private(4, np.uint64)
         work = Work(

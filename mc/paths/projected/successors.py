@@ -77,7 +77,9 @@ def successor_node(
     machine: Machine, layout: Layout, projection: Projection, job: Job, store: Store, sample: int, rule: int
 ) -> int:
     """The node that a rule leads to, with the state left in the first probe. From START, the rule is a start."""
-    state, probe, starting = store.states[sample], store.probes[0], store.nodes[sample] == START
+    state = store.states[sample]
+    probe = store.probes[0]
+    starting = store.nodes[sample] == START
     if starting:
         model.copy(job.starts[rule], probe)
     stop, key = ELSEWHERE, np.uint64(0)
@@ -115,7 +117,8 @@ def _rates(machine: Machine, layout: Layout, projection: Projection, job: Job, s
     holding = white.race(machine, job.mission).first if machine.exponential_rules < machine.rules else 1.0
     enabled = _NO_RULE
     for rule in range(machine.rules):
-        kind, factor = layout.kinds[rule], factor_value(layout, layout.factor[rule], state)
+        kind = layout.kinds[rule]
+        factor = factor_value(layout, layout.factor[rule], state)
         if kind != PAYOFF and model.enabled(machine, rule) and math.copysign(1.0, factor) > 0:
             enabled = max(enabled, _RELEVANT_RULES if projection.relevant[rule] or top != NONE else _IRRELEVANT_RULES)
         followed = layout.priorities[rule] == layout.priorities[top] if top != NONE else projection.relevant[rule]

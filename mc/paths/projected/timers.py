@@ -39,7 +39,8 @@ def new_timers(prepared: Prepared, generator: Words, stretched: bool) -> Timers:
     winners[size:] = np.arange(size)
     for node in range(size - 1, 0, -1):
         winners[node] = winners[2 * node]
-    laws, tails = hazards.tabulate(prepared.delays), private(2 if stretched else 0, np.float64)
+    laws = hazards.tabulate(prepared.delays)
+    tails = private(2 if stretched else 0, np.float64)
     return Timers(laws, prepared.stand_ins, ages, since, speeds, ends, idle, due, winners, generator, tails)
 
 
@@ -73,7 +74,8 @@ def _hazard_to_come(timers: Timers) -> float:
 
 @inline
 def set_speed(timers: Timers, rule: int, rate: float, enabled: bool, now: float) -> None:
-    old, speed = age(timers, rule, now), rate / timers.stand_ins[rule]
+    old = age(timers, rule, now)
+    speed = rate / timers.stand_ins[rule]
     if timers.idle[rule] < now:
         timers.ends[rule] = _UNDRAWN
     timers.ages[rule], timers.since[rule], timers.speeds[rule] = old, now, speed

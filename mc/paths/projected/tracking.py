@@ -118,7 +118,9 @@ def refresh(
         for rule in range(np.uint64(layout.spans[bit, 0]), np.uint64(layout.spans[bit, 1])):
             if (tracker.bits[rule] == tracker.seen[rule]) & (not projection.localised[rule]):
                 continue
-            rate, kind, changed = machine.rates[rule], layout.kinds[rule], tracker.bits[rule] != tracker.seen[rule]
+            rate = machine.rates[rule]
+            kind = layout.kinds[rule]
+            changed = tracker.bits[rule] != tracker.seen[rule]
             tracker.seen[rule] = tracker.bits[rule]
             if kind == IMMEDIATE:
                 word, flag = rule >> np.uint64(6), np.uint64(1) << (rule & np.uint64(63))
@@ -146,7 +148,8 @@ def class_rate(layout: Layout, projection: Projection, tracker: Tracker, group: 
 def pick_rule(projection: Projection, tracker: Tracker, group: int, u: float) -> int:
     """A rule of a class, picked by rate. `u` is in [0, 1]."""
     base, node = np.uint64(projection.trees[group]), np.uint64(1)
-    leaves, left = np.uint64(projection.trees[group + 1]) - base >> np.uint64(1), u * tracker.trees[base + node]
+    leaves = np.uint64(projection.trees[group + 1]) - base >> np.uint64(1)
+    left = u * tracker.trees[base + node]
     while node < leaves:
         node += node
         first = tracker.trees[base + node]

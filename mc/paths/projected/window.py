@@ -63,7 +63,9 @@ def resume(layout: Layout, work: Work) -> None:
 @inline
 def within_window(layout: Layout, importance: Importance, work: Work, level: float) -> bool:
     """Split the particle or play roulette, if its log weight * h is far from the level. Returns whether it lives."""
-    particle, node, bin = work.particle, int(work.particle[NODE]), int(work.particle[BIN])
+    particle = work.particle
+    node = int(work.particle[NODE])
+    bin = int(work.particle[BIN])
     through = (particle[NOW] - importance.times[bin]) / (importance.times[bin + 1] - importance.times[bin])
     excess = importance.logs[bin, node] * (1 - through) + importance.logs[bin + 1, node] * through
     excess += particle[LOG_WEIGHT] - level

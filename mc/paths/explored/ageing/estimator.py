@@ -38,15 +38,20 @@ class Sampler(OnGraph):
         return Tallies.empty(1, 0, len(self.program.model.causes))
 
     def new_worker(self) -> Callable[[Block], Tallies]:
-        size, width, empty = len(self.program.rules), self.program.model.width, self.empty()
+        size = len(self.program.rules)
+        width = self.program.model.width
+        empty = self.empty()
         speeds, rates, spent, risks, importances, later, powers, ages = (private(size, np.float64) for _ in range(8))
-        scores, rules = private(2 * size + 2, np.float64).reshape(2, -1), private(size, np.int32)
+        scores = private(2 * size + 2, np.float64).reshape(2, -1)
+        rules = private(size, np.int32)
         history, generator = private(4, np.float64), private(4, np.uint64)
         clocks = Clocks(
             rules, speeds, rates, spent, risks, importances, later, powers, scores, ages, history, generator
         )
-        trail, key = private(2 * width, np.int32).reshape(2, -1), private(self.graph.table.keys.shape[1], np.uint64)
-        machine, work = self.program.machine(), Work(clocks, private(size, np.int32), trail, key)
+        trail = private(2 * width, np.int32).reshape(2, -1)
+        key = private(self.graph.table.keys.shape[1], np.uint64)
+        machine = self.program.machine()
+        work = Work(clocks, private(size, np.int32), trail, key)
 
         def run(block: Block) -> Tallies:
             rows = empty.new_rows(block[2])
@@ -75,7 +80,9 @@ def _down_after(explorer: Explorer, observation: int, tilts: Floats) -> Floats:
     values = OBSERVATION_RATE * (
         observations[graph.last[: explorer.size]] - observations[graph.first[: explorer.size]]
     ).astype(np.float64)
-    sweeps, time, found = int(np.clip(_EDGE_VISITS / (_STEPS * len(tilts) * (edges + 1)), 2, 40)), 0.0, list[Floats]()
+    sweeps = int(np.clip(_EDGE_VISITS / (_STEPS * len(tilts) * (edges + 1)), 2, 40))
+    time = 0.0
+    found = list[Floats]()
     for tilt in tilts[::-1]:
         for _ in range(_STEPS):
             _step_back(graph, observation, _STEPS / (1 / tilt - time), values.copy(), values, sweeps)
@@ -86,7 +93,8 @@ def _down_after(explorer: Explorer, observation: int, tilts: Floats) -> Floats:
 def _log_importances(
     explorer: Explorer, approximation: Approximation, goal: Goal, observation: int, tilts: Floats
 ) -> Floats:
-    causes, solver = explorer.graph.cause[: explorer.size], HittingSolver(explorer.graph)
+    causes = explorer.graph.cause[: explorer.size]
+    solver = HittingSolver(explorer.graph)
     stops = (causes != ALIVE) & (True if goal.payoffs is None else goal.payoffs[causes] > 0)
     unknown = (
         approximation.unknown * min(_FRONTIER_SHARE * approximation.inside / approximation.beyond, 1.0)
@@ -106,7 +114,9 @@ def estimate(
     subject: Subject, goal: Goal, explorer: Explorer, approximation: Approximation, regardless: bool
 ) -> Outcome:
     """The graph is that of the stand-in. Raises Uncovered where it cannot steer, unless told to go on `regardless`."""
-    options, pool, model = subject.options, subject.pool, goal.build(subject.model)
+    options = subject.options
+    pool = subject.pool
+    model = goal.build(subject.model)
     if explorer.complete and (explorer.graph.cause[: explorer.size] == ALIVE).all():
         return stopping.impossible(options.method, [])
     if not (regardless or (covered(approximation) and approximation.converged)):
@@ -128,6 +138,7 @@ def estimate(
     )
     pool.keep(subject.share)
     run = stopping.sample(Sampler("ageing", explorer.program, explorer.graph, plan), options, pool, subject.progress)
-    outcome, ways = stopping.conclude(run, run.tally), modes_of(model, run.tally, goal)
+    outcome = stopping.conclude(run, run.tally)
+    ways = modes_of(model, run.tally, goal)
     outcome.diagnostics["states_explored"] = explorer.size
     return detailed(outcome, replace(model, statistics=()), run.tally, ways, options.confidence, bounded=False)

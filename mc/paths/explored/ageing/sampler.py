@@ -60,7 +60,8 @@ def _mean_log_importance(plan: Plan, x: int, left: float, length: float) -> floa
     for k in range(len(plan.tilts)):
         low = max(0.6 / plan.tilts[k] if k < len(plan.tilts) - 1 else 0.0, left - length)
         if low < high:
-            total, high = total + (high - low) * math.exp(plan.logs[x, k]), low
+            total = total + (high - low) * math.exp(plan.logs[x, k])
+            high = low
     return math.log(total / length) if total > 0 else _log_importance(plan, x, left)
 
 
@@ -90,7 +91,9 @@ def _at_once(clocks: Clocks, count: int) -> Window:
     """Choose among immediate rules."""
     total, peak, least = 0.0, -math.inf, math.inf
     for i in range(count):
-        total, peak, least = total + clocks.speeds[i], max(peak, clocks.importances[i]), min(least, clocks.speeds[i])
+        total = total + clocks.speeds[i]
+        peak = max(peak, clocks.importances[i])
+        least = min(least, clocks.speeds[i])
     even = 0.0 if least * count > 0.1 * total else steps.boost(clocks)
     for i in range(count):
         clocks.scores[0, i] = (
@@ -105,7 +108,8 @@ def _at_once(clocks: Clocks, count: int) -> Window:
 
 @inline
 def _in_time(machine: Machine, plan: Plan, work: Work, x: int, count: int, left: float) -> Window:
-    clocks, here = work.clocks, _log_importance(plan, x, left) if x != NONE else 0.0
+    clocks = work.clocks
+    here = _log_importance(plan, x, left) if x != NONE else 0.0
     window = steps.open_window(plan.laws, clocks, count, left, here, plan.observation != NONE)
     for i in range(count if x != NONE else 0):
         if clocks.hazards[i] > 0 and plan.observation != NONE:

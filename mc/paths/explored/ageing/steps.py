@@ -120,7 +120,9 @@ def _measure(laws: Laws, clocks: Clocks, count: int, length: float) -> tuple[flo
 @inline
 def open_window(laws: Laws, clocks: Clocks, count: int, left: float, here: float, late: bool) -> Window:
     """Draw the clocks that need no help. `here` is the log importance of the present state."""
-    window, trusted, best = Window(left, NONE, 1.0), clocks.history[TRUST] == 1, -math.inf
+    window = Window(left, NONE, 1.0)
+    trusted = clocks.history[TRUST] == 1
+    best = -math.inf
     for i in range(count):
         clocks.hazards[i], best = 0.0, max(best, clocks.importances[i])
     total, i = _measure(laws, clocks, count, left)
@@ -152,7 +154,8 @@ def choose(clocks: Clocks, count: int) -> tuple[int, float]:
     for i in range(count + 1):
         by_importance, blind = by_importance + clocks.scores[0, i], blind + clocks.scores[1, i]
     share = _STEERED * clocks.history[TRUST] if by_importance > 0 else 0.0
-    first, second = share / by_importance if share > 0 else 0.0, (1 - share) / blind if blind > 0 else 0.0
+    first = share / by_importance if share > 0 else 0.0
+    second = (1 - share) / blind if blind > 0 else 0.0
     u, chosen, chance = streams.uniform(clocks.generator), NONE, 0.0
     for i in range(count + 1):
         own = first * clocks.scores[0, i] + second * clocks.scores[1, i]
@@ -175,13 +178,16 @@ def _score(clocks: Clocks, count: int, total: float, onward: float, forced: bool
     peak, chances, able = onward, 0.0, 0
     for i in range(count):
         if clocks.hazards[i] > 0:
-            peak, chances, able = max(peak, clocks.importances[i]), chances - math.expm1(-clocks.hazards[i]), able + 1
+            peak = max(peak, clocks.importances[i])
+            chances = chances - math.expm1(-clocks.hazards[i])
+            able = able + 1
     fires = 1.0 if forced else max(-math.expm1(-total), boost(clocks))
     even = 0.0 if clocks.history[TRUST] == 1 else 0.3
     for i in range(count):
         clocks.scores[0, i] = clocks.scores[1, i] = 0.0
         if clocks.hazards[i] > 0:
-            chance, fall = -math.expm1(-clocks.hazards[i]), clocks.importances[i] - clocks.later[i]
+            chance = -math.expm1(-clocks.hazards[i])
+            fall = clocks.importances[i] - clocks.later[i]
             fall = (fall if fall >= 0 else 0.0) + (total - clocks.hazards[i]) / 2
             clocks.powers[i] = min(fall / math.log(2), 60.0)
             if clocks.importances[i] > -math.inf:
@@ -195,7 +201,8 @@ def _score(clocks: Clocks, count: int, total: float, onward: float, forced: bool
 def _bin(laws: Laws, clocks: Clocks, i: int, length: float, number: int) -> tuple[float, float]:
     """Where one of a window's equal parts begins and ends, in a clock's own chance of firing in the window."""
     fires = math.expm1(-clocks.hazards[i])
-    first, last = over(laws, clocks, i, length * number / _BINS), over(laws, clocks, i, length * (number + 1) / _BINS)
+    first = over(laws, clocks, i, length * number / _BINS)
+    last = over(laws, clocks, i, length * (number + 1) / _BINS)
     return math.expm1(-first) / fires, math.expm1(-last) / fires
 
 
@@ -205,9 +212,14 @@ def _place(laws: Laws, clocks: Clocks, i: int, length: float, late: bool) -> tup
 
     In its own chance, from 0 to 1, the draw is early, or even, or if `late` near the end, or even in time.
     """
-    u, pick, power = streams.uniform(clocks.generator), streams.uniform(clocks.generator), clocks.powers[i]
-    tail, binned = _LATE if late else 0.0, _EVEN if laws.kinds[clocks.rules[i]] != EXPONENTIAL else 0.0
-    early, number, place = 1 - _EVEN - tail - binned, int(pick / _EVEN * _BINS), u
+    u = streams.uniform(clocks.generator)
+    pick = streams.uniform(clocks.generator)
+    power = clocks.powers[i]
+    tail = _LATE if late else 0.0
+    binned = _EVEN if laws.kinds[clocks.rules[i]] != EXPONENTIAL else 0.0
+    early = 1 - _EVEN - tail - binned
+    number = int(pick / _EVEN * _BINS)
+    place = u
     if pick < binned:
         first, last = _bin(laws, clocks, i, length, number)
         if last <= first:
