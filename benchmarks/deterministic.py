@@ -6,14 +6,13 @@ Storm's rows need `pip install stormpy`.
 """
 
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import command, show
+from common import EXAMPLES, SCRATCH, command, show, sized
 from storm import storm_unreliability
 
-POOLS = 6  # each of ten live levels: a million states
+POOLS = sized(6, 2)  # each of ten live levels: a million states
 ASSIST = f"""
     SPACE = (DOWN: ARRAY[1..{POOLS}] OF 0..10); START = ({POOLS} OF 0); TIME = 10; DEATHIF MAX(DOWN) = 10;
     FOR I IN [1..{POOLS}]
@@ -37,20 +36,19 @@ PRISM = "\n".join(
 
 def exact(folder: Path) -> Iterator[tuple[object, ...]]:
     (folder / "pools.ast").write_text(ASSIST)
-    ours = min(command("exact", folder / "pools.ast") for _ in range(2))
+    ours = min(command("exact", folder / "pools.ast") for _ in range(sized(2, 1)))
     yield "surebound", f"{ours.results[0]['value']:.8e}", ours.seconds, round(ours.megabytes)
     if (theirs := storm_unreliability(PRISM, 10, 300)) is not None:
         yield "Storm", f"{theirs.value:.8e}", theirs.seconds, round(theirs.megabytes)
 
 
 def bounds(model: str) -> Iterator[tuple[object, ...]]:
-    best = min(command("bounds", model) for _ in range(5))
+    best = min(command("bounds", model) for _ in range(sized(5, 1)))
     result = best.results[0]
     yield f"{result['lower']:.5e} to {result['upper']:.5e}", best.seconds, result["seconds"], round(best.megabytes)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        show(["bounds", "seconds, whole command", "seconds, solving", "MB"], bounds(sys.argv[1]))
-    with tempfile.TemporaryDirectory() as scratch:
-        show(["a million states", "unreliability", "seconds, whole process", "MB"], exact(Path(scratch)))
+    for model in sized(sys.argv[1:2], [str(EXAMPLES / "triad.ast")]):
+        show(["bounds", "seconds, whole command", "seconds, solving", "MB"], bounds(model))
+    show([f"{10**POOLS:,} states", "unreliability", "seconds, whole process", "MB"], exact(SCRATCH))

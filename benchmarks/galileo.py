@@ -2,12 +2,14 @@
 
 import csv
 import os
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 from statistics import geometric_mean
+from unittest.mock import patch
 
-from common import EXAMPLES, best_of, command, show
+from common import EXAMPLES, SCRATCH, TINY, best_of, command, installed, show, sized
 from launcher import measure
 
 import surebound
@@ -36,17 +38,20 @@ def ours(path: Path, mission: float) -> tuple[float, float]:
 
     def solve() -> None:
         jit.load.cache_clear()
-        with tempfile.TemporaryDirectory() as folder:
-            jit.cache_folder = lambda: Path(folder)
+        with tempfile.TemporaryDirectory() as folder, patch.object(jit, "cache_folder", lambda: Path(folder)):
             surebound.exact(path, time=mission)
 
     return best_of(2, solve), command("exact", path, "--time", mission).seconds
 
 
-def main(folder: Path) -> None:
+def exact(folder: Path) -> None:
     with (folder / "cases.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["command"] == "exact"]
     cases = [(folder / row["model"], float(row["options"].split()[-1])) for row in rows]
+    if not installed("stormpy"):
+        means = map(geometric_mean, zip(*(ours(*case) for case in cases), strict=True))
+        show(["cases", "solve, s", "process, s"], [(len(cases), *means)])
+        return
     times = [(*ours(*case), *storm(*case)) for case in cases]
     kinds = {"all": times, "where Storm takes over 0.1 s": [row for row in times if row[2] > 0.1]}
     show(
@@ -54,10 +59,15 @@ def main(folder: Path) -> None:
         (
             (name, len(own), a, c, a / c, b, d, b / d)
             for name, own in kinds.items()
+            if own
             for a, b, c, d in [map(geometric_mean, zip(*own, strict=True))]
         ),
     )
+
+
+def estimates(folder: Path) -> None:
     named = [("qvbs/mcs.1-1-14-false.dft", 0.001), ("qvbs/mcs.1-1-14-false.dft", 1), ("qvbs/hecs.false-3-2.dft", 1)]
+    named = sized(named, [])
     runs = {}
     for name, mission in [*((os.path.relpath(path, folder), 1) for path in sorted(folder.rglob("*.dft"))), *named]:
         runs[name, mission] = surebound.estimate(folder / name, time=mission, seed=1)[0]
@@ -69,12 +79,24 @@ def main(folder: Path) -> None:
         ["tree", "T", "estimate", "status", "s"],
         ((*k, runs[k].estimate, runs[k].status, runs[k].seconds) for k in shown),
     )
+
+
+def whole_commands(folder: Path) -> None:
     commands = {
-        "exact, one component": ("exact", folder / "storm" / "or.dft", "--time", 1),
+        "exact, one component": ("exact", folder / sized("storm/or.dft", "pumps.dft"), "--time", 1),
         "exact, Web(4, 7)": ("exact", EXAMPLES / "web.toml", "--measure", "steady-unavailability"),
     }
-    show(["command", "s"], ((name, min(command(*own).seconds for _ in range(3))) for name, own in commands.items()))
+    repeats = range(sized(3, 1))
+    show(["command", "s"], ((name, min(command(*own).seconds for _ in repeats)) for name, own in commands.items()))
+
+
+def tiny_folder() -> Path:
+    shutil.copy(EXAMPLES / "pumps.dft", SCRATCH)
+    (SCRATCH / "cases.csv").write_text("command,model,options\nexact,pumps.dft,--time 1\n")
+    return SCRATCH
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    given = tiny_folder() if TINY else Path(sys.argv[1])
+    for part in (exact, estimates, whole_commands):
+        part(given)

@@ -18,14 +18,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from common import best_of, command, show
+from common import SCRATCH, best_of, command, show, sized
 from storm import storm_value
 
 import surebound
 from surebound.inputs.models import cases, source_of
 from sysmodel.writers.prism import write_prism
 
-PRECISION = 0.02
+PRECISION = sized(0.02, 0.2)
 QUESTIONS = {
     "unreliability": 'P=? [F<={time} "failed"]',
     "unavailability": 'P=? [F[{time},{time}] "failed"]',
@@ -68,7 +68,7 @@ def draw(folder: str, count: str) -> None:
 
     Path(folder).mkdir(exist_ok=True)
     lines = ["command,model,options,result,low,high"]
-    for kind in large_models.KINDS:
+    for kind in sized(large_models.KINDS, large_models.KINDS[:1]):
         for seed in range(100, 100 + int(count)):
             drawn, name = large_models.draw(kind, seed), f"{kind.__name__}_{seed}.ast"
             Path(folder, name).write_text(drawn.text)
@@ -127,7 +127,7 @@ def coverage(table: str, seeds: str, *names: str) -> None:
 def steps(paths: str = "512") -> None:
     def lines() -> Iterator[tuple[object, ...]]:
         for down in ("K", "SUM(D)"):
-            few, many = (nanoseconds(down, units) for units in (30, 300))
+            few, many = (nanoseconds(down, units) for units in sized((30, 300), (30, 31)))
             yield down, few, many, many / few
 
     def nanoseconds(down: str, units: int) -> float:
@@ -143,5 +143,15 @@ def steps(paths: str = "512") -> None:
     show(["the count is", "ns a plain step, 30 units", "300 units", "ratio"], lines())
 
 
+def tiny() -> None:
+    draw(str(SCRATCH), "1")
+    table = str(SCRATCH / "cases.csv")
+    tally(table, "10", "auto", "storm")
+    coverage(table, "1", rows_of(table)[0].path.name)
+    steps("8")
+
+
 if __name__ == "__main__":
-    {"draw": draw, "tally": tally, "coverage": coverage, "steps": steps}[sys.argv[1]](*sys.argv[2:])
+    parts = {"draw": draw, "tally": tally, "coverage": coverage, "steps": steps, "tiny": tiny}
+    part, *arguments = sized(sys.argv[1:], ["tiny"])
+    parts[part](*arguments)

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 
-from common import best_of, show
+from common import TINY, best_of, show, sized
 
 import surebound
 from mc.nets.estimator import Runner
@@ -24,18 +24,19 @@ def beside_simpy() -> Iterator[tuple[object, ...]]:
     queue = surebound.PetriNet("M/D/1")
     queue.transition("arrive", outputs=queue.place("jobs"), rate=0.8)
     queue.transition("serve", "jobs", time=1.0)
-    for net, mission in ((queue, 1e5), (surebound.slotted_ring(8), 4000), (surebound.slotted_ring(512), 60)):
+    nets = [(queue, sized(1e5, 100)), (surebound.slotted_ring(8), sized(4000, 10))]
+    for net, mission in nets if TINY else [*nets, (surebound.slotted_ring(512), 60)]:
         theirs = best_of(3, lambda: NetRun(net, 1, mission)) / NetRun(net, 1, mission).events  # noqa: B023
         ours = kernel_seconds(net, 30 * mission)
         yield net.name, f"{1 / ours:,.0f}", f"{1 / theirs:,.0f}", theirs / ours
 
 
 def growing() -> Iterator[tuple[object, ...]]:
-    for stations in (8, 64, 625, 6250, 62500):
+    for stations in sized((8, 64, 625, 6250, 62500), (8,)):
         began, nodes = time.perf_counter(), NODES_A_STATION * stations
         net = surebound.slotted_ring(stations)
         built = time.perf_counter() - began
-        each = 1e9 * kernel_seconds(net, 1e7 / (EVENTS_A_SLOT * stations))
+        each = 1e9 * kernel_seconds(net, sized(1e7, 1e4) / (EVENTS_A_SLOT * stations))
         yield f"{nodes:,}", built, each, each / math.log2(nodes)
 
 

@@ -10,12 +10,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import EXAMPLES, command, show
+from common import EXAMPLES, SCRATCH, TINY, command, installed, show, sized
 from storm import storm_value
 
 import surebound
 
-STORM_SECONDS, SEEDS = 60.0, 11
+STORM_SECONDS, SEEDS = 60.0, sized(11, 1)
 QUESTIONS = {
     "unreliability": 'P=? [F<={time} "failed"]',
     "unavailability": 'P=? [F[{time},{time}] "failed"]',
@@ -39,11 +39,21 @@ CONVERTED = [
     ("mirrors.prism", "steady-reward", "repairs"),
     ("mirrors.prism", "reward-to-failure", "sites"),
 ]
+# Stands in for the cluster in a tiny run, with the same constant and label.
+TINY_CLUSTER = """ctmc
+const int N;
+module stations
+  down : [0..N];
+  [] down < N -> (N - down) / 500 : (down' = down + 1);
+  [] down > 0 -> 1 : (down' = down - 1);
+endmodule
+label "minimum" = down < 3;
+"""
 
 
 def cluster(path: str) -> Iterator[tuple[object, ...]]:
     """The two take turns, so that both meet the same load. Once Storm runs out of time it is not tried again."""
-    for size, time in ((128, 10), (512, 10), (128, 2000)):
+    for size, time in sized([(128, 10), (512, 10), (128, 2000)], [(4, 10)]):
         asked = ("estimate", path, "--failure", '!"minimum"', "--set", f"N={size}", "--time", time)
         question = Path(path).read_text(), f'P=? [F<={time} !"minimum"]', STORM_SECONDS, f"N={size}"
         runs, solved = [], []
@@ -53,7 +63,7 @@ def cluster(path: str) -> Iterator[tuple[object, ...]]:
                 solved.append(theirs)
         ours, found = statistics.median(run.seconds for run in runs), runs[0].results[0]
         statuses = ", ".join({run.results[0]["status"] for run in runs})
-        peer: tuple[object, ...] = "", f"over {STORM_SECONDS:g}", ""
+        peer: tuple[object, ...] = "", f"over {STORM_SECONDS:g}" if installed("stormpy") else "", ""
         if ratios := sorted(other.seconds / own.seconds for own, other in zip(runs, solved, strict=False)):
             spread = f"{statistics.median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f})"
             peer = solved[0].value, statistics.median(other.seconds for other in solved), spread
@@ -71,7 +81,10 @@ def converted(time: float = 100.0) -> Iterator[tuple[object, ...]]:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "cluster":
-        show(["N", "T", "estimate", "status", "s", "Storm", "Storm, s", "ratio"], cluster(sys.argv[2]))
-    else:
+    if TINY:
+        (SCRATCH / "cluster.prism").write_text(TINY_CLUSTER)
+    if TINY or sys.argv[1] == "cluster":
+        path = str(SCRATCH / "cluster.prism") if TINY else sys.argv[2]
+        show(["N", "T", "estimate", "status", "s", "Storm", "Storm, s", "ratio"], cluster(path))
+    if TINY or sys.argv[1] != "cluster":
         show(["model", "measure", "exact", "Storm's relative difference"], converted())

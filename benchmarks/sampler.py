@@ -2,12 +2,11 @@
 
 import random
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import cube_by_hand
-from common import EXAMPLES, best_of, command, show
+from common import EXAMPLES, SCRATCH, best_of, command, show, sized
 
 import surebound
 from surebound.inputs.models import source_of
@@ -16,7 +15,10 @@ from sysmodel.compile.program import Program
 from sysmodel.rules.interpreter import Interpreter
 from sysmodel.rules.model import RuleModel, Timing
 
-PATHS = 2_000_000
+PATHS = sized(2_000_000, 50_000)
+PLAIN_PATHS = sized(20_000, 200)
+INTERPRETED_PATHS = sized(500, 5)
+RULES = sized(400, 10)
 
 
 def product_rate(workers: int) -> float:
@@ -45,11 +47,12 @@ def interpreted_path(model: RuleModel) -> float:
 
 def speed() -> Iterator[tuple[object, ...]]:
     by_hand, plain = cube_by_hand.build(compiled=True), cube_by_hand.build(compiled=False)
-    assert abs(by_hand(PATHS) / 7.2648e-4 - 1) < 0.05, "the baseline solves another model"
-    hand_rate, plain_rate = PATHS / best_of(3, lambda: by_hand(PATHS)), 20_000 / best_of(3, lambda: plain(20_000))
+    assert abs(by_hand(PATHS) / 7.2648e-4 - 1) < sized(0.05, 0.5), "the baseline solves another model"
+    hand_rate = PATHS / best_of(3, lambda: by_hand(PATHS))
+    plain_rate = PLAIN_PATHS / best_of(3, lambda: plain(PLAIN_PATHS))
     one, two = product_rate(1), product_rate(2)
     model = source_of(EXAMPLES / "space_cube.ast").models({})[0]
-    generic_rate = 500 / best_of(3, lambda: [interpreted_path(model) for _ in range(500)])
+    generic_rate = INTERPRETED_PATHS / best_of(3, lambda: [interpreted_path(model) for _ in range(INTERPRETED_PATHS)])
     for name, rate in (
         ("plain Python, reading the model and its hooks", generic_rate),
         ("plain Python, written for this model alone", plain_rate),
@@ -61,9 +64,9 @@ def speed() -> Iterator[tuple[object, ...]]:
 
 
 def fresh_model(folder: Path) -> Path:
-    """400 unlike rules, so that no cache has seen them."""
+    """Unlike rules, drawn afresh so that no cache has seen them."""
     lines = ["LAMBDA = 1E-5; SPACE = (X: ARRAY[1..100] OF 0..9); START = (100 OF 0); DEATHIF SUM(X) > 3;"]
-    for _ in range(400):
+    for _ in range(RULES):
         a, b, c = random.sample(range(1, 101), 3)
         lines.append(
             f"IF X[{a}] < 9 AND X[{b}] <= X[{c}] TRANTO X[{a}]++ BY (9 - X[{b}]) * LAMBDA * {random.random()};"
@@ -73,26 +76,26 @@ def fresh_model(folder: Path) -> Path:
 
 
 def compiling(folder: Path) -> Iterator[tuple[object, ...]]:
-    cache = str(folder / "cache")
-    for name in ("triad.ast", "space_cube.ast"):
-        first, second = (command("estimate", EXAMPLES / name, SUREBOUND_CACHE=cache).seconds for _ in range(2))
+    cache = sized({"SUREBOUND_CACHE": str(folder / "cache")}, {})  # an empty one, unless the run must be short
+    for name in sized(["triad.ast", "space_cube.ast"], ["triad.ast"]):
+        first, second = (command("estimate", EXAMPLES / name, **cache).seconds for _ in range(2))
         what = "the kernels" if name == "triad.ast" else "the space cube's seven hooks"
         yield f"compiling {what}, once", first - second
         yield f"`estimate {name}`, start to finish, afterwards", second
     source = source_of(fresh_model(folder))
     model, changed = source.models({})[0], source.models({"LAMBDA": 2e-5})[0]
-    yield "compiling a new model of 400 rules", best_of(1, lambda: Program(model))
+    yield f"compiling a new model of {RULES} rules", best_of(1, lambda: Program(model))
     jit.load.cache_clear()
     yield "loading it from disk with a parameter changed", best_of(1, lambda: Program(changed))
 
 
 def memory() -> Iterator[tuple[object, ...]]:
-    for paths in ("1e5", "1e7") if "--quick" in sys.argv else ("1e5", "1e7", "1e8"):
+    counts = ["1e5", "1e7"] if "--quick" in sys.argv else ["1e5", "1e7", "1e8"]
+    for paths in sized(counts, ["1e4"]):
         yield paths, round(command("estimate", EXAMPLES / "triad.ast", "--method", "fixed-bias", "-r", paths).megabytes)
 
 
 if __name__ == "__main__":
     show(["fixed biasing on the space cube", "paths a second", "ratio"], speed())
-    with tempfile.TemporaryDirectory() as scratch:
-        show(["step", "seconds"], compiling(Path(scratch)))
+    show(["step", "seconds"], compiling(SCRATCH))
     show(["paths", "peak memory, MB"], memory())

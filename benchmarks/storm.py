@@ -1,6 +1,5 @@
 """Runs Storm on a PRISM model, in a process of its own."""
 
-import importlib.util
 import sys
 import tempfile
 from pathlib import Path
@@ -17,7 +16,9 @@ class Solved(NamedTuple):
 
 def storm_value(prism: str, question: str, timeout: float, constants: str = "") -> Solved | None:
     """The value of a property. None if Storm is missing or runs out of time."""
-    if importlib.util.find_spec("stormpy") is None:
+    from common import installed  # not at the top, where it would add to the time of Storm's own process
+
+    if not installed("stormpy"):
         return None
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "m.prism").write_text(prism)

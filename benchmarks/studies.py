@@ -1,22 +1,21 @@
 """What a sweep costs beyond its sampling, and what a cluster gains. Needs the `cluster` extra."""
 
 import itertools
-import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from common import EXAMPLES, best_of, command, show
+from common import EXAMPLES, SCRATCH, best_of, command, installed, show, sized
 from families import LARGE
 
 import surebound
 from mc.statistics.stopping import Run
+from mc.statistics.tally import Tallies
 
-FOLDER = tempfile.TemporaryDirectory()
-STUDIES = (Path(FOLDER.name, f"{i}.study") for i in itertools.count())
-DISKS = replace(LARGE["60 repairable disk groups, five years"], count=4).write(Path(FOLDER.name, "disks.ast"))
-TRIADS = replace(LARGE["200 triads, 3 lost"], count=30).write(Path(FOLDER.name, "triads.ast"))
+STUDIES = (SCRATCH / f"{i}.study" for i in itertools.count())
+DISKS = replace(LARGE["60 repairable disk groups, five years"], count=4).write(SCRATCH / "disks.ast")
+TRIADS = replace(LARGE["200 triads, 3 lost"], count=30).write(SCRATCH / "triads.ast")
 
 
 def overhead(name: str, model: Path, points: int, rel_error: float) -> tuple[object, ...]:
@@ -40,7 +39,7 @@ def overhead(name: str, model: Path, points: int, rel_error: float) -> tuple[obj
 def exact() -> Iterator[tuple[object, ...]]:
     model = EXAMPLES / "cooling.toml"
     runs = {"one solve": command("exact", model)}
-    for count in (1000, 10_000):
+    for count in sized((1000, 10_000), (4,)):
         vary = f"pump_rate=1e-6:1e-4:{count}"
         runs[f"{count:,} points"] = command("sweep", model, "--engine", "exact", "--vary", vary, "--out", next(STUDIES))
     return ((name, run.seconds, round(run.megabytes)) for name, run in runs.items())
@@ -54,8 +53,9 @@ def cluster() -> None:
 
     local = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with local, Client(local) as client:
-        threads, workers = seconds(2e6, workers=2), seconds(2e6, scheduler=local.scheduler_address)
-        task = best_of(2, lambda: client.gather(client.map(abs, range(500), pure=False))) / 500
+        paths, tasks = sized((2e6, 500), (1e4, 5))
+        threads, workers = seconds(paths, workers=2), seconds(paths, scheduler=local.scheduler_address)
+        task = best_of(2, lambda: client.gather(client.map(abs, range(tasks), pure=False))) / tasks
     show(
         ["two threads, s", "two Dask workers, s", "ratio", "an empty task, ms"],
         [(threads, workers, threads / workers, task * 1e3)],
@@ -63,8 +63,6 @@ def cluster() -> None:
 
 
 def merging() -> None:
-    from mc.statistics.tally import Tallies
-
     part = Tallies.empty(1, 3, 10)
     show(["merging a block, ms"], [(best_of(3, lambda: sum([part] * 1000, part)),)])
 
@@ -77,6 +75,7 @@ if __name__ == "__main__":
         ("30 triads", TRIADS, 16, 0.01),
     ]
     header = ["model", "points", "precision", "seconds", "over its sampling alone", "over separate runs"]
-    show(header, itertools.starmap(overhead, sweeps))
-    cluster()
+    show(header, itertools.starmap(overhead, sized(sweeps, [("4 disk groups", DISKS, 4, 0.1)])))
+    if installed("distributed"):
+        cluster()
     merging()

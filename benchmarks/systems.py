@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import EXAMPLES, best_of, command, show
+from common import EXAMPLES, TINY, best_of, command, fault_tree, installed, show
 from launcher import measure
 
 import surebound
@@ -20,6 +20,8 @@ PATIENCE = 25.0
 
 def scram(tree: str) -> tuple[float, float] | None:
     """The whole command's time, and its answer."""
+    if not installed("scram"):
+        return None
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "out.xml")
         run = measure(["scram", "--bdd", "--probability", "true", "-l", "1", "-o", str(out), tree], PATIENCE)
@@ -39,12 +41,19 @@ def trees(paths: list[str]) -> None:
         value = surebound.exact(path).value
         ratios[Path(path).stem] = (time.perf_counter() - began) / theirs[0]
         assert abs(value / theirs[1] - 1) < 1e-5, path
-    worst, best = max(ratios, key=ratios.__getitem__), min(ratios, key=ratios.__getitem__)
-    row = (len(ratios), statistics.geometric_mean(ratios.values()), *(f"{n} {ratios[n]:.2g}" for n in (best, worst)))
-    show(["trees", "our time over SCRAM's, geometric mean", "best", "worst"], [row])
+    if ratios:
+        ends = (f"{name} {ratios[name]:.2g}" for name in (min(ratios, key=ratios.get), max(ratios, key=ratios.get)))
+        row = (len(ratios), statistics.geometric_mean(ratios.values()), *ends)
+        show(["trees", "our time over SCRAM's, geometric mean", "best", "worst"], [row])
     runs = ((Path(path).stem, command("estimate", path, "--seed", 1)) for path in unsolved)
     show(
-        [f"no answer from SCRAM in {PATIENCE:g} s", "estimate", "error", "status", "seconds"],
+        [
+            f"no answer from SCRAM in {PATIENCE:g} s" if installed("scram") else "tree",
+            "estimate",
+            "error",
+            "status",
+            "seconds",
+        ],
         (
             (name, *(run.results[0][key] for key in ("estimate", "rel_error", "status")), run.seconds)
             for name, run in runs
@@ -61,6 +70,7 @@ def architectures(paths: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    architectures([path for path in sys.argv[1:] if path.endswith(".pms")])
-    if found := [path for path in sys.argv[1:] if path.endswith(".xml")]:
+    given = [str(fault_tree())] if TINY else sys.argv[1:]
+    architectures([path for path in given if path.endswith(".pms")])
+    if found := [path for path in given if path.endswith(".xml")]:
         trees(found)

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from common import EXAMPLES, command, show
+from common import EXAMPLES, TINY, command, installed, show, sized
 from families import LARGE
 from storm import storm_unreliability
 
@@ -24,7 +24,7 @@ from surebound.inputs.models import source_of
 from sysmodel.writers.prism import write_prism
 
 Known = tuple[Path, float, float]
-BASELINE_SECONDS, STORM_SECONDS, SEEDS = 3.0, 15.0, 200
+BASELINE_SECONDS, STORM_SECONDS, SEEDS = 3.0, 15.0, sized(200, 2)
 
 
 def known(table: str) -> list[Known]:
@@ -97,7 +97,11 @@ def storm(models: list[Known]) -> None:
                     path.stem,
                     ours.seconds,
                     errors[0],
-                    *((theirs.seconds, errors[1]) if theirs else (f"over {STORM_SECONDS:g}", "")),
+                    *(
+                        (theirs.seconds, errors[1])
+                        if theirs
+                        else (f"over {STORM_SECONDS:g}" if installed("stormpy") else "", "")
+                    ),
                 )
 
     show(["model", "surebound, s", "its error", "Storm, s", "its error"], rows())
@@ -109,15 +113,16 @@ def scaling() -> None:
 
         def per_path(count: int) -> float:
             model = replace(triads, count=count).write(path)
+            more = sized(6e5, 1e3)
             few, many = (
-                surebound.estimate(model, method="projected", seed=1, replications=n).seconds for n in (1e4, 6.1e5)
+                surebound.estimate(model, method="projected", seed=1, replications=n).seconds for n in (1e4, 1e4 + more)
             )
-            return (many - few) / 6e5 * 1e6
+            return (many - few) / more * 1e6
 
-        show(["triads", "microseconds a path"], ((count, per_path(count)) for count in (20, 200)))
+        show(["triads", "microseconds a path"], ((count, per_path(count)) for count in sized((20, 200), (5,))))
 
         def rows() -> Iterator[tuple[object, ...]]:
-            for name, groups in LARGE.items():
+            for name, groups in sized(LARGE, {"5 triads, 3 lost": replace(triads, count=5)}).items():
                 run, truth = surebound.estimate(groups.write(path), seed=1, max_seconds=30), groups.answer()
                 yield name, truth, run.seconds, f"{run.estimate / truth:.3f} ± {run.rel_error:.3f}", run.status
 
@@ -125,7 +130,13 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "scaling":
+    parts = {"speed": speed, "coverage": coverage, "storm": storm}
+    if TINY:
+        answer = surebound.exact(EXAMPLES / "triad.ast").value
+        for part in parts.values():
+            part([(EXAMPLES / "triad.ast", answer, answer)])
+        scaling()
+    elif sys.argv[1] == "scaling":
         scaling()
     else:
-        {"speed": speed, "coverage": coverage, "storm": storm}[sys.argv[1]](known(sys.argv[2]))
+        parts[sys.argv[1]](known(sys.argv[2]))
