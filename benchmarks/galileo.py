@@ -7,7 +7,6 @@ import sys
 import tempfile
 from pathlib import Path
 from statistics import geometric_mean
-from unittest.mock import patch
 
 from common import EXAMPLES, SCRATCH, TINY, best_of, command, installed, show, sized
 from launcher import measure
@@ -38,7 +37,8 @@ def ours(path: Path, mission: float) -> tuple[float, float]:
 
     def solve() -> None:
         jit.load.cache_clear()
-        with tempfile.TemporaryDirectory() as folder, patch.object(jit, "cache_folder", lambda: Path(folder)):
+        with tempfile.TemporaryDirectory() as folder:
+            jit.cache_folder = lambda: Path(folder)
             surebound.exact(path, time=mission)
 
     return best_of(2, solve), command("exact", path, "--time", mission).seconds

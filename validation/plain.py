@@ -15,10 +15,12 @@ from validation.structure import Structure
 from validation.verdict import RISK, Claim
 
 _RUNS, _FEWEST_RUNS = 4000, 100
-_EFFORT, _STRUCTURE_EFFORT = 600_000, 300_000
-_POWERS = [0.75**i for i in range(24)]
-_COMMON = 0.05
-_TELLING_RUNS, _TELLING_WIDTH = 5, 0.5
+_EFFORT = 600_000  # the limit on a `Reference`'s work
+_STRUCTURE_EFFORT = 300_000  # components and events looked at, in all runs
+_POWERS = [0.75**i for i in range(24)]  # that a system's probabilities are raised to, in turn
+_COMMON = 0.05  # stress is raised until this share of the runs fail
+_TELLING_RUNS = 5  # agreement needs so many runs that fail, and so many that do not
+_TELLING_WIDTH = 0.5  # and a claim narrower than this
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,8 @@ def check_plainly(
     """None if no stress makes failures common. `solve` gives an engine's claim for a model."""
     for stress in LADDER:
         copy = stressed(model, mission, stress)
-        trial = Reference(copy, seed + 1, _EFFORT // 8).count(mission, _FEWEST_RUNS, checkpoint)
-        if trial.runs >= _FEWEST_RUNS // 4 and trial.failures >= max(_COMMON * trial.runs, 2):
+        pilot = Reference(copy, seed + 1, _EFFORT // 8).count(mission, _FEWEST_RUNS, checkpoint)
+        if pilot.runs >= _FEWEST_RUNS // 4 and pilot.failures >= max(_COMMON * pilot.runs, 2):
             break
     else:
         return None
@@ -82,10 +84,8 @@ def _judged(stress: tuple[float, float], claim: Claim, runs: int, failures: int,
     # Runs that met a prune state may have gone either way; the claim's high end counts them, and its low end does not.
     conflict = min(binom.cdf(failures + pruned, runs, low), binom.sf(failures - 1, runs, high)) < RISK / 2
     share = failures / runs
-    gap = (
-        max(claim.low - share - pruned / runs, share - claim.high, 0.0)
-        / (max(share * (1 - share), 1 / runs) / runs) ** 0.5
-    )
+    standard_error = (max(share * (1 - share), 1 / runs) / runs) ** 0.5
+    gap = max(claim.low - share - pruned / runs, share - claim.high, 0.0) / standard_error
     # Where all but a few runs fail, or the claim is wide, a model that fails far more or less readily would pass too.
     telling = min(failures, runs - failures - pruned) >= _TELLING_RUNS and high - low < _TELLING_WIDTH
     verdict = "disagree" if conflict else "agree" if telling else "inconclusive"

@@ -63,7 +63,9 @@ def _network_works(network: Network, down: Mapping[str, bool]) -> bool:
     up = {node for node, part in network.nodes.items() if not (part and down[part])}
     onward: dict[str, list[str]] = {}
     for a, b, part, one_way in network.links:
-        for tail, head in ([(a, b)] if one_way else [(a, b), (b, a)]) * (not (part and down[part])):
+        if part and down[part]:
+            continue
+        for tail, head in [(a, b)] if one_way else [(a, b), (b, a)]:
             onward.setdefault(tail, []).append(head)
     return set(terminals) <= _reached(
         up.intersection(sources or terminals[:1]), lambda a: up.intersection(onward.get(a, []))

@@ -11,7 +11,7 @@ import numpy as np
 
 from sysmodel.compile.kernel import Floats
 
-MOST_AHEAD = 8
+MOST_AHEAD = 8  # the most further faults that a trimming bound counts
 
 
 class PoissonProcess(NamedTuple):

@@ -21,7 +21,9 @@ from sysmodel.compile.states import StateTable
 from sysmodel.errors import LimitError, Location
 from sysmodel.limits import CHAIN_STATES
 
-_SHOWN, _CANDIDATES, _PATHS_TRIED = 5, 20, 3000
+_SHOWN = 5  # sequences
+_CANDIDATES = 20  # that they are picked from
+_PATHS_TRIED = 3000
 
 
 class Failure(NamedTuple):

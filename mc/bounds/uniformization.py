@@ -23,12 +23,13 @@ from sysmodel.compile.machine import ALIVE, BAD_TRIM, EVERY_RULE, FAULTY, Machin
 from sysmodel.compile.states import StateTable
 
 OVERFLOW = -1
-FIELDS = 6
-# Entries of `Totals.sums`.
+FIELDS = 6  # of a Bundle
+# Entries of `Totals.sums`: the probability abandoned as unlikely, and in loops; the transitions taken; and the greatest
+# exit rate of a slow state, and of a quick one, that the Poisson process was too slow to time.
 CUT, LOOPING, WORK, SLOW_RATE, QUICK_RATE, SUMS = range(6)
 
 _NEW, _QUEUED, _CROSSED, _TIMED = range(4)
-_LOOP_VISITS = 1_000_000
+_LOOP_VISITS = 1_000_000  # between two jumps; what still moves after so many is abandoned as looping
 
 
 class Bundle(NamedTuple):

@@ -25,9 +25,12 @@ from sysmodel.errors import LimitError, Location, ModelError, notice
 from sysmodel.petri.net import PetriNet
 from sysmodel.petri.observing import Observed
 
-_PILOT, _FEWEST, _MARGIN, _MOST_GROWTH = 16, 32, 1.3, 1e4
+_PILOT, _FEWEST = 16, 32  # runs
+_MARGIN = 1.3  # on the number of runs that a pilot predicts
+_MOST_GROWTH = 1e4
 _SEEN_ENOUGH = 30  # runs in which a thing happened, or all of them; with fewer, its interval cannot be trusted
-_BLOCK_EVENTS, _MOST_IN_BLOCK = 500_000, 1024
+_BLOCK_EVENTS = 500_000  # a block of runs has about so many events
+_MOST_IN_BLOCK = 1024  # runs
 _NAMED = 12  # figures, in a warning
 
 
@@ -92,8 +95,8 @@ class Runner:
                 if outcome == kernel.FULL:
                     renew(4 * len(state.heap.times))
                 else:
-                    found = [*found, self._figures(state)]
-                    events = events + int(state.counts[EVENTS])
+                    found.append(self._figures(state))
+                    events += int(state.counts[EVENTS])
             return found, events
 
         renew(1024)
@@ -116,7 +119,8 @@ class _Sums:
         self._changes += ~np.isclose(figures, self._last, rtol=1e-9, atol=0).all(axis=0)
         (a, b), self._last = figures - self._first, figures
         self._sums += [a, b, a * a, a * b, b * b]
-        self.runs, self.seen = self.runs + 1, self.seen + (figures[0] > 0)
+        self.runs += 1
+        self.seen = self.seen + (figures[0] > 0)
 
     def _errors(self, confidence: float) -> tuple[Floats, Floats, Floats]:
         """Each ratio, and the parts of its half-width that fall as the root of the runs, and as the runs."""
@@ -129,7 +133,7 @@ class _Sums:
             spread = np.maximum(aa - a * a - 2 * ratio * (ab - a * b) + ratio**2 * (bb - b * b), 0.0)
             half = stdtrit(n - 1, (1 + confidence) / 2) * np.sqrt(spread / (n - 1)) / bottom
             steady = (self._changes < min(_SEEN_ENOUGH, n // 2)) | (half < 1e-9 * ratio)
-            return ratio, half, -math.log1p(-confidence) / n * steady * ratio
+            return ratio, half, np.where(steady, -math.log1p(-confidence) / n, 0.0) * ratio
 
     def intervals(self, confidence: float) -> tuple[Floats, Floats]:
         """Each ratio and its half-width."""
@@ -161,7 +165,7 @@ def _extend(
     for figures, events in pool.map(runner.new_worker, blocks):
         for own in figures:
             sums.add(own)
-        sums.events = sums.events + events
+        sums.events += events
         wanted = min(wanted + size, total)
         progress("simulating", sums.runs, total)
         if sums.runs < wanted:

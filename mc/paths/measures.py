@@ -19,7 +19,7 @@ from sysmodel.errors import Location, ModelError
 
 _BASELINES = ("fixed-bias", "importance")
 _CHECKING = 0.3  # of the time allowed
-_CHECK_STREAM = 64
+_CHECK_STREAM = 64  # past those that the parts of a long-run measure use
 
 
 def _refuse_options(subject: Subject, measure: str) -> None:

@@ -13,6 +13,7 @@ from mc.options import Options
 from mc.static.accounting import Accounts
 from mc.static.conditioning import as_if_tree
 from mc.static.cuts import Found
+from mc.static.mixture import MixtureSampler
 from mc.static.modes import ceilings, modes_of
 from mc.static.modules import ModularSystem
 from mc.static.networks import ReducedSystem
@@ -122,6 +123,19 @@ def _disagreement(tuner: Tuner, tuned: Tuned, answer: Interval, mode: str) -> li
     return [f"a second estimate, by annealing, is {least:.1e}, which points to the mode '{mode}'"]
 
 
+def _with_elasticities(
+    outcome: Outcome, run: stopping.Run, tuner: Tuner, sampler: MixtureSampler, others: Mapping[str, Chances]
+) -> Outcome:
+    """Weigh the same samples again, under the chances that each nudged parameter gives."""
+    ratios = tuner.ratios(Chances(*map(np.hstack, zip(tuner.chances, *others.values(), strict=True))))
+
+    def slopes(block: Block) -> tuple[Floats, Floats]:
+        scores, logs, _ = sampler.reweighed(ratios, block)
+        return scores, logs[1:] / stopping.NUDGE
+
+    return stopping.with_elasticities(outcome, run, list(others), slopes)
+
+
 def estimate(
     whole: System,
     times: Sequence[float],
@@ -139,6 +153,7 @@ def estimate(
     if not _ceilings(system.structure, chances.down[:, 0], chances.up[:, 0]).any():
         why = notice("cannot-fail", "with its probabilities of zero, the system cannot be down")
         return {0: replace(stopping.impossible("cuts", [why]), modes=dict.fromkeys(names, Interval(0.0, 0.0, 0.0)))}
+
     progress("tuning", 0, 0)
     tuner = Tuner(system.structure, chances, options, pool)
     tuned = tuner.tune()
@@ -149,6 +164,7 @@ def estimate(
         probe.extend(_LAST_LOOK)
         if not probe.tally.hits:
             return {0: stopping.conclude(probe, probe.tally)}
+
     cuts = _likeliest_cuts(whole, subject, times[0], tuner, tuned)
     at_each = chances if sampler.binomial or len(times) == 1 else system.chances(np.array(times))
     served = _served(tuner, accounts, at_each, progress)
@@ -156,6 +172,7 @@ def estimate(
     at_times = tuner.ratios(at_each)
     run = stopping.sample(replace(sampler, others=at_times), options, pool, progress)
     accounts.lengthen(run, at_times)
+
     outcomes = {}
     second = _disagreement(tuner, tuned, run.answer(run.tally)[0], accounts.annealed_mode)
     for i, (index, tally) in enumerate(zip(served.tolist(), run.tallies, strict=True)):
@@ -172,10 +189,4 @@ def estimate(
     for name, value in nudged.items():
         with contextlib.suppress(ModelError):  # a probability of 1 cannot be nudged
             others[name] = system.chances(times[0], {name: value})
-    ratios = tuner.ratios(Chances(*map(np.hstack, zip(chances, *others.values(), strict=True))))
-
-    def slopes(block: Block) -> tuple[Floats, Floats]:
-        scores, logs, _ = sampler.reweighed(ratios, block)
-        return scores, logs[1:] / stopping.NUDGE
-
-    return outcomes | {0: stopping.with_elasticities(outcomes[0], run, list(others), slopes)}
+    return outcomes | {0: _with_elasticities(outcomes[0], run, tuner, sampler, others)}

@@ -10,8 +10,10 @@ from mc.static.cuts import Found
 from mc.static.states import States
 from sysmodel.compile.kernel import Floats
 
-_FAMILIES, _EXAMPLES, _ROUNDS = 48, 20_000, 25
-_MOST_CELLS = 2_000_000
+_FAMILIES = 48
+_EXAMPLES = 20_000  # cuts that they are fitted to
+_ROUNDS = 25  # of expectation-maximisation
+_MOST_CELLS = 2_000_000  # components times families
 _PRIOR = 5  # examples' worth of the overall frequencies that each family is given
 
 

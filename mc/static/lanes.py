@@ -10,7 +10,7 @@ from sysmodel.compile.kernel import Flags, Floats, Ints, Words, inline
 
 LANES = 64
 ALL, NONE, ONE = np.uint64(2**64 - 1), np.uint64(0), np.uint64(1)
-PLANES = 32
+PLANES = 32  # the most bits in a voting gate's count
 
 
 class Gates(NamedTuple):

@@ -35,7 +35,7 @@ from mc.statistics.stopping import Block
 from mc.statistics.tally import Tallies
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel, lowest_bit
 
-CUTS = 0
+CUTS = 0  # the part that forces a known cut or tree
 
 
 class Mixture(NamedTuple):

@@ -17,7 +17,7 @@ from mc.statistics import streams
 from sysmodel.compile.kernel import Floats, Ints, Longs, Words, inline, kernel
 from sysmodel.systems.circuit import Circuit
 
-_MOST_CELLS = 4_000_000
+_MOST_CELLS = 4_000_000  # in the tables of T
 
 
 class Trees(NamedTuple):

@@ -39,7 +39,8 @@ NEGLIGIBLE = 0.1  # of the error asked for
 _POPULATION = 256  # failures, in annealing
 _WITNESS_BATCHES = 32  # of 64 cuts, shared among the modes
 _EXPOSED = 300.0  # a witness that scores this many times the answer is given a family
-_EXAMPLES, _NEW_FAMILIES, _MOST_FAMILIES = 1024, 8, 112
+_EXAMPLES, _NEW_FAMILIES = 1024, 8  # so many failures near such witnesses are sorted into so many families
+_MOST_FAMILIES = 112
 _REFITTED_SHARE = 0.003  # a family with less of the answer would drift from the witnesses that it is there for
 
 
@@ -191,7 +192,7 @@ class Tuner:
         """Where every side is a tree, no failure scores more than their total, and there is nothing to tune."""
         mix = mixture(np.array([1.0, 0.0]), self.natural, self.natural, NO_CUTS, trees)
         count = len(trees.sides)
-        count *= -(-_POPULATION // count)
+        count *= math.ceil(_POPULATION / count)
         trace = sample(self.gates, mix._replace(in_turn=True), (self._search_key, 0, count), flipped=True)[1]
         witnesses = witnesses_of(states.of_lanes(trace.flipped, np.arange(count)), ANY_MODE)
         return Tuned(self._sampler("cuts", mix), NO_CUTS, witnesses)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mc.statistics import tally as columns
 from mc.statistics.tally import Mean, Tally
 
+# An interval is doubted with a smaller effective sample size, or with one path a larger share of the estimate.
 FEWEST_EFFECTIVE = 50.0
 LARGEST_SHARE = 0.05
 
