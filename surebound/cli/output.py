@@ -4,23 +4,27 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
+from surebound.inputs.options import Progress
+from surebound.results.entries import Results
 from sysmodel.errors import LimitError, SureboundError
 
-if TYPE_CHECKING:
-    from surebound.engines.job import Progress
-    from surebound.results.entries import Results
-
-DONE, MISSED, BAD_INPUT, LIMITED, INTERRUPTED = 0, 1, 2, 3, 130
+DONE = 0
+MISSED = 1
+BAD_INPUT = 2
+LIMITED = 3
+INTERRUPTED = 130
 
 
 @contextlib.contextmanager
-def _progress() -> Iterator["Progress"]:
+def _progress() -> Iterator[Progress]:
     """A bar on a terminal. Elsewhere, only the one line that explains a slow first run."""
-    bar, task, announced = None, None, False
+    bar = None
+    task = None
+    announced = False
     if sys.stderr.isatty():
         from rich import console, progress
 
@@ -32,7 +36,7 @@ def _progress() -> Iterator["Progress"]:
         nonlocal announced
         if stage == "compiling" and not announced:
             announced = True
-            print("Compiling. This can take half a minute, and is kept for later runs.", file=sys.stderr)
+            print("Compiling. This can take a minute, and is kept for later runs.", file=sys.stderr)
         if bar is not None and task is not None:
             bar.update(task, description=stage, completed=done, total=total or None)
 
@@ -40,7 +44,7 @@ def _progress() -> Iterator["Progress"]:
         yield report
 
 
-def _print(results: "Results[Any] | None", as_json: bool) -> None:
+def _print(results: Results[Any] | None, as_json: bool) -> None:
     if results is None:
         return
     for warning in results.warnings:
@@ -57,9 +61,10 @@ def fail(error: SureboundError) -> typer.Exit:
     return typer.Exit(LIMITED if isinstance(error, LimitError) else BAD_INPUT)
 
 
-def _status(results: "Results[Any]", status: Callable[[Any], int]) -> int:
+def _status(results: Results[Any], status: Callable[[Any], int]) -> int:
     """A study is expected to meet its target at some points only, so there the target sets no status."""
-    statuses, study = set(map(status, results)), vars(results)
+    statuses = set(map(status, results))
+    study = vars(results)
     if solved := study.get("analysis", {}).get("solved"):
         return LIMITED if solved["value"] is None or not study["complete"] else DONE
     statuses.add(DONE if study.get("complete", True) else LIMITED)
@@ -70,7 +75,7 @@ def _status(results: "Results[Any]", status: Callable[[Any], int]) -> int:
 
 
 def run(
-    verb: Callable[["Progress"], "Results[Any]"],
+    verb: Callable[[Progress], Results[Any]],
     as_json: bool,
     status: Callable[[Any], int],
     then: Callable[[Any], None],

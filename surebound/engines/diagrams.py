@@ -1,28 +1,26 @@
-"""`exact` on a System: its diagram, and all that can be asked of one."""
+"""The engine that solves a system of independent components exactly, by a binary decision diagram."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from exact.diagrams import source_code, systems
+from exact import systems
 from exact.diagrams.cut_sets import cut_sets
 from exact.diagrams.diagram import Diagram
-from exact.polynomials import expansions
+from exact.polynomials import expansions, source_code
 from surebound.engines.job import Job
-from surebound.inputs.models import Case
+from surebound.engines.settings import ExactOptions
+from surebound.files import write_file
+from surebound.inputs.cases import Case
 from surebound.results.entries import CutSet, CutSets, Exact, Importance
-from surebound.verbs.convert import write_file
 from sysmodel import measures
 from sysmodel.compile.workers import WorkerPool
 from sysmodel.errors import LimitError, notice
 from sysmodel.systems.system import System
-
-if TYPE_CHECKING:
-    from surebound.verbs.exact import ExactOptions
 
 _SHOWN_CUTS = 10
 
@@ -39,7 +37,8 @@ def snapshots(
 ) -> list[Exact]:
     """The chance of being down in each case. `fixed` has a column of values for each parameter that differs."""
     totals = diagram.totals(system.chances(np.array([case.moment for case in group]), fixed))
-    defined, error = system.timed and system.coherent and not system.free_form, systems.relative_error(system)
+    defined = system.timed and system.coherent and not system.free_form
+    error = systems.relative_error(system)
     rows = zip(group, np.minimum(totals.down, 1.0).tolist(), totals.frequency.tolist(), strict=True)
     return [_entry(case, diagram, value, value * error, rate if defined else math.nan) for case, value, rate in rows]
 
@@ -48,7 +47,7 @@ def snapshots(
 class _Solver:
     job: Job[Any]
     system: System
-    options: "ExactOptions"
+    options: ExactOptions
     pool: WorkerPool
 
     def __post_init__(self) -> None:
@@ -60,7 +59,8 @@ class _Solver:
         system = self.system
         if group[0].measure == measures.MTTF:
             life, error = self.pool.run(lambda: systems.mean_life(system, self.diagram, self.pool.checkpoint))
-            self.job.warn([measures.NEVER_FAILS] * (life == math.inf))
+            if life == math.inf:
+                self.job.warn([measures.NEVER_FAILS])
             entries = [_entry(group[0], self.diagram, life, error, math.nan)]
         else:
             entries = self.pool.run(lambda: snapshots(system, self.diagram, group))
@@ -91,15 +91,19 @@ class _Solver:
 
     def details(self, case: Case) -> dict[str, Any]:
         """What depends on the components' probabilities at one time."""
-        system, options, pool = self.system, self.options, self.pool
-        names, chances = list(system.components), system.chances(case.moment)
+        system = self.system
+        options = self.options
+        pool = self.pool
+        names = list(system.components)
+        chances = system.chances(case.moment)
         found: dict[str, Any] = {}
         if options.importance:
             rows = pool.run(lambda: systems.importance(self.diagram, chances, pool.checkpoint))
             ranked = sorted(zip(names, rows, strict=True), key=lambda pair: -np.nan_to_num(abs(pair[1].criticality)))
             found["importance"] = {name: Importance(*row) for name, row in ranked}
         if options.cut_sets:
-            coherent, down = system.coherent, chances.down[:, 0]
+            coherent = system.coherent
+            down = chances.down[:, 0]
             counts, likeliest = pool.run(
                 lambda: cut_sets(self.diagram, coherent, down, _SHOWN_CUTS, options.max_nodes, pool)
             )
@@ -107,10 +111,9 @@ class _Solver:
         return found
 
 
-def solve(
-    job: Job[Any], system: System, group: Sequence[Case], options: "ExactOptions", pool: WorkerPool
-) -> list[Exact]:
-    solver = _Solver(job, system, options, pool)
+def solve(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: WorkerPool) -> list[Exact]:
+    job.progress("solving", 0, 0)
+    solver = _Solver(job, group[0].system, options, pool)
     entries = solver.values(group)
     if options.export:
         solver.export(options.export)

@@ -22,10 +22,12 @@ from surebound.results.entries import (
 )
 from surebound.results.figures import figure, known_digits, percent, point, span, table
 from surebound.results.findings import findings
+from surebound.results.readable import describe
 from sysmodel.delays import KINDS
 from sysmodel.measures import MTTF, PERFORMANCE
 
-_LONGEST_POLYNOMIAL, _MOST_POINTS = 2000, 60
+_LONGEST_POLYNOMIAL = 2000
+_MOST_POINTS = 60
 _SURVIVES = {True: "yes, proved", False: "NO", None: "undecided"}
 _STATUS = {
     "budget": "stopped short of the precision asked for",
@@ -59,18 +61,14 @@ def heading(entry: Entry) -> str:
 def shares(label: str, rows: Sequence[Sequence[str]], most: int = 6) -> list[tuple[str, str]]:
     """Rows for a ranked list, under one label."""
     lines = table(rows[:most], "")
-    lines += [f"and {len(rows) - most:,} more"] * (len(rows) > most)
+    if len(rows) > most:
+        lines.append(f"and {len(rows) - most:,} more")
     return [("" if i else label, line) for i, line in enumerate(lines)]
 
 
 def _target(entry: Entry) -> dict[str, str]:
     target = getattr(entry, "target", None)
     return {f"meets {target.value:g}": target.answer} if target else {}
-
-
-@functools.singledispatch
-def describe(item: Any) -> str:
-    return repr(item)
 
 
 @functools.singledispatch
@@ -108,8 +106,10 @@ def _(results: Results) -> str:  # type: ignore[type-arg]
     seed = f" (seed {results[0].seed})" if hasattr(results[0], "seed") else ""
     shown = results.results[: _MOST_POINTS if "analysis" in vars(results) else None]
     lines = [f"{results[0].measure} of {results.model}{seed}", *table(lines_of(shown))]
-    lines += [f"  and {len(results) - len(shown):,} more; see report, or --json"] * (len(results) > len(shown))
-    lines += ["the study is not finished; the same command resumes it"] * (not vars(results).get("complete", True))
+    if len(results) > len(shown):
+        lines.append(f"  and {len(results) - len(shown):,} more; see report, or --json")
+    if not vars(results).get("complete", True):
+        lines.append("the study is not finished; the same command resumes it")
     return "\n".join([*lines, *findings(vars(results).get("analysis", {}))])
 
 
@@ -182,7 +182,9 @@ def _(entry: Bounds) -> str:
     rows = [("pruned", f"{figure(entry.pruned, 2, +1)}, counted in the upper bound")]
     rows += [("status", _STATUS[entry.status])] if entry.status in _STATUS else []
     if asked := entry.survives:
-        label, answer, killer = f"survives {asked.faults}", _SURVIVES[asked.proved], asked.sequence
+        label = f"survives {asked.faults}"
+        answer = _SURVIVES[asked.proved]
+        killer = asked.sequence
         rows += _sequence(label, answer, killer.steps, killer.cause) if killer else [(label, answer)]
     rows += shares("causes", [(span(ends.lower, ends.upper), name) for name, ends in entry.causes.items()])
     for name, own in (entry.approximations or {}).items():

@@ -9,9 +9,9 @@ from typing import Any
 
 from surebound.studies.designs import Values, check_size
 from sysmodel.errors import Location, ModelError
+from sysmodel.parsing.text import read_text
 from sysmodel.readers.cells import cells as cells_of
 from sysmodel.readers.cells import delimiter_of, number
-from sysmodel.readers.text import read_text
 
 _NAME = re.compile(r"[^\W\d][^\s=]*")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -73,7 +73,8 @@ def csv_text(rows: list[dict[str, Any]]) -> str:
     def cell(value: Any) -> Any:
         return "'" + value if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA) else value
 
-    names, out = list({name: None for row in rows for name in row}), io.StringIO()
+    names = list({name: None for row in rows for name in row})
+    out = io.StringIO()
     lines: list[list[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
     csv.writer(out).writerows(map(cell, line) for line in lines)
     return "\ufeff" + out.getvalue()
