@@ -59,7 +59,7 @@ def _diagram_works(diagram: Diagram, down: Mapping[str, bool]) -> bool:
 
 
 def _network_works(network: Network, down: Mapping[str, bool]) -> bool:
-    (sources, terminals) = network.ends
+    sources, terminals = network.ends
     up = {node for node, part in network.nodes.items() if not (part and down[part])}
     onward: dict[str, list[str]] = {}
     for a, b, part, one_way in network.links:

@@ -115,7 +115,7 @@ class Sampler(OnGraph):
 
     def logged(self, block: Block) -> Iterator[tuple[Floats, Log]]:
         """The scores and steps of a block's paths, in as many parts as it takes to hold them."""
-        (key, first, count) = block
+        key, first, count = block
         machine = self.program.machine()
         room = _LOG_STEPS
         while count > 0 and not machine.context[CANCEL]:
