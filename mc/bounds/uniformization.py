@@ -23,12 +23,13 @@ from sysmodel.compile.machine import ALIVE, BAD_TRIM, EVERY_RULE, FAULTY, Machin
 from sysmodel.compile.states import StateTable
 
 OVERFLOW = -1
-FIELDS = 6
-# Entries of `Totals.sums`.
+FIELDS = 6  # of a Bundle
+# Entries of `Totals.sums`: the probability abandoned as unlikely, and in loops; the transitions taken; and the greatest
+# exit rate of a slow state, and of a quick one, that the Poisson process was too slow to time.
 CUT, LOOPING, WORK, SLOW_RATE, QUICK_RATE, SUMS = range(6)
 
 _NEW, _QUEUED, _CROSSED, _TIMED = range(4)
-_LOOP_VISITS = 1_000_000
+_LOOP_VISITS = 1_000_000  # between two jumps; what still moves after so many is abandoned as looping
 
 
 class Bundle(NamedTuple):
@@ -94,7 +95,8 @@ def _moved(bundle: Bundle, key: Words, upper: float, lower: float, delay: float)
     code = np.uint64(0)
     for word in key:
         code = states.scramble(code + word)
-    here, length = float(code >> np.uint64(12)), int(bundle.length) + 1
+    here = float(code >> np.uint64(12))
+    length = int(bundle.length) + 1
     laps = bundle.laps + (here == bundle.anchor)
     anchor = here if laps == 0 and length & (length - 1) == 0 else bundle.anchor
     late = bundle.delay * upper + bundle.upper * delay
@@ -184,7 +186,8 @@ def _settle(
         i = space.queue[head % len(space.queue)]
         head += 1
         states.unpack(now.table.packing, now.table.keys[i], space.state)
-        bundle, cause = _bundle(now, i), model.classify(machine, space.state)
+        bundle = _bundle(now, i)
+        cause = model.classify(machine, space.state)
         if cause == ALIVE and model.evaluate(machine, space.state, EVERY_RULE) and model.dead_end(machine):
             cause = len(machine.pruned) - 1
         if model.faulted(machine):

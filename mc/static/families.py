@@ -10,8 +10,10 @@ from mc.static.cuts import Found
 from mc.static.states import States
 from sysmodel.compile.kernel import Floats
 
-_FAMILIES, _EXAMPLES, _ROUNDS = 48, 20_000, 25
-_MOST_CELLS = 2_000_000
+_FAMILIES = 48
+_EXAMPLES = 20_000  # cuts that they are fitted to
+_ROUNDS = 25  # of expectation-maximisation
+_MOST_CELLS = 2_000_000  # components times families
 _PRIOR = 5  # examples' worth of the overall frequencies that each family is given
 
 
@@ -24,10 +26,12 @@ def fit(examples: States, components: int, count: int) -> tuple[Floats, Floats]:
     """Each family's share, and (components, families) chances of being flipped. The first examples are the seeds."""
     from scipy.sparse import csr_array
 
-    size, count = states.count(examples), max(min(count, _MOST_CELLS // components), 1)
+    size = states.count(examples)
+    count = max(min(count, _MOST_CELLS // components), 1)
     matrix = csr_array((np.ones(len(examples.members)), examples.members, examples.starts), shape=(size, components))
     overall = _frequencies(examples, np.ones(size), components)[:, None] * 0.99 + 1e-9
-    shares, chances = np.ones(count), (matrix[:count].toarray().T + overall) / 2
+    shares = np.ones(count)
+    chances = (matrix[:count].toarray().T + overall) / 2
     for _ in range(_ROUNDS):
         logs = matrix @ np.log(chances / (1 - chances)) + np.log1p(-chances).sum(axis=0) + np.log(shares)
         belongs = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -42,7 +46,8 @@ def of_cuts(found: Found, natural: Floats, random: np.random.Generator) -> tuple
     cuts still unknown are like the lighter ones."""
     weights = np.exp((found.logs - found.logs[0]) * (1.0 if found.stalled else 0.5))
     if found.stalled:
-        shares, in_cut = np.ones(1), _frequencies(found.cuts, weights, len(natural))[:, None]
+        shares = np.ones(1)
+        in_cut = _frequencies(found.cuts, weights, len(natural))[:, None]
     else:
         weights[: found.kept] *= 0.2
         chosen = random.choice(len(weights), _EXAMPLES, p=weights / weights.sum())

@@ -30,7 +30,7 @@ NONE = -1
 EXPONENTIAL, CLOCK, RECOVERY, IMMEDIATE, PAYOFF = range(5)
 # What a part earns, if not the rate of a PAYOFF rule: 1 in a stop, 1 anywhere, or the costs of immediate rules.
 DOWN, TIME, COSTS = -2, -3, -4
-MASK_BITS = 63
+MASK_BITS = 63  # in a mask of stale rules
 
 # A slot is one unit's own if few rules touch it: up to a third of them, but within these limits.
 _FEWEST_USERS, _MOST_USERS = 12, 48
@@ -228,7 +228,8 @@ class Prepared:
         users = np.bincount([slot for own in touched for slot in own], minlength=self.model.width)
         most_users = min(_MOST_USERS, max(len(rules) / 3, _FEWEST_USERS))
         slots, strides = np.zeros((2, len(rules), _LOCAL_SLOTS), np.int32)
-        bases, counts = np.zeros(len(rules), np.int32), np.ones(len(rules), np.int32)
+        bases = np.zeros(len(rules), np.int32)
+        counts = np.ones(len(rules), np.int32)
         for r, rule in enumerate(rules):
             pinned = self._pinned(rule)
             free = [slot for slot in touched[r] if users[slot] <= most_users and slot not in pinned]
