@@ -9,7 +9,7 @@ import sys
 
 from common import TINY, best_of, fault_tree, installed, show
 
-from exact.diagrams.building import Entrant
+from exact.diagrams.building import Attempt
 from exact.diagrams.modules import prepare
 from exact.diagrams.planning import Plan, orders, plan
 from exact.diagrams.store import AND, OR
@@ -32,7 +32,7 @@ def with_oxidd(steps: Plan) -> None:
 def ratio(path: str) -> float:
     tree = prepare(source_of(path).models({})[0].circuit, modular=True)
     steps = plan(tree, next(orders(tree, ())))
-    ours = best_of(2, lambda: Entrant(tree, steps, limits.DIAGRAM_NODES).advance(2**62, WorkerPool(1)))
+    ours = best_of(2, lambda: Attempt(tree, steps, limits.DIAGRAM_NODES).advance(2**62, WorkerPool(1)))
     return best_of(2, lambda: with_oxidd(steps)) / ours if installed("oxidd") else math.nan
 
 

@@ -24,6 +24,7 @@ from storm import storm_value
 import surebound
 from surebound.inputs.cases import cases
 from surebound.inputs.models import source_of
+from sysmodel.systems.system import System
 from sysmodel.writers.prism import write_prism
 
 PRECISION = sized(0.02, 0.2)
@@ -91,6 +92,11 @@ def by_sampling(row: Row, seconds: float, method: str) -> tuple[str, float]:
     return "right" if found["status"] == "converged" else "no answer", run.seconds
 
 
+def is_chain(row: Row) -> bool:
+    """A tree of fixed probabilities is no question for a model checker, so a tally with Storm leaves it out."""
+    return not isinstance(source_of(row.path).models({})[0], System)
+
+
 def by_storm(row: Row, seconds: float) -> tuple[str, float]:
     (case,) = cases(source_of(row.path), row.asked["time"], None, row.asked["measure"], as_rules=True)
     try:
@@ -106,6 +112,8 @@ def tally(table: str, seconds: str, *tools: str) -> None:
     def line(tool: str) -> tuple[object, ...]:
         found = []
         for row in rows_of(table):
+            if "storm" in tools and not is_chain(row):
+                continue
             found.append(by_storm(row, float(seconds)) if tool == "storm" else by_sampling(row, float(seconds), tool))
             print(tool, row.path.name, found[-1][0], f"{found[-1][1]:.1f} s", file=sys.stderr, flush=True)
         counts, times = Counter(verdict for verdict, _ in found), [time for _, time in found]

@@ -9,7 +9,8 @@ from typing import Any
 import simpy
 
 from sysmodel.delays import Delay
-from sysmodel.petri.net import Arcs, PetriNet
+from sysmodel.petri.elements import Arcs
+from sysmodel.petri.net import PetriNet
 from validation.reference import drawn
 from validation.verdict import RISK, Comparison
 

@@ -21,10 +21,10 @@ _WORK_PER_NODE = 8  # the work allowed, for each node allowed
 
 
 def too_large(most: int) -> LimitError:
-    return LimitError(f"the decision diagram needs more than {most:,} nodes", hint="Use estimate, or bounds.")
+    return LimitError(f"the decision diagram needs more than {most:,} nodes")
 
 
-class Entrant:
+class Attempt:
     """An attempt to build the diagram in one variable order, which can be paused."""
 
     def __init__(self, tree: Tree, steps: Plan, most: int, pruning: Pruning | None = None) -> None:
@@ -50,15 +50,15 @@ class Entrant:
 
 def race(tree: Tree, plans: Iterator[Plan], most: int, pool: WorkerPool) -> Diagram:
     """The winner is the first in the list to finish in a round, so it does not depend on the threads."""
-    attempts = [Entrant(tree, next(plans), most)]
+    attempts = [Attempt(tree, next(plans), most)]
     work = _HEAD_START
     while attempts and work < 2 * _WORK_PER_NODE * max(most, _HEAD_START):
-        outcomes = list(pool.each(partial(Entrant.advance, work=work, pool=pool), attempts))
+        outcomes = list(pool.each(partial(Attempt.advance, work=work, pool=pool), attempts))
         pool.checkpoint()
         if True in outcomes:
             return pool.run(attempts[outcomes.index(True)].diagram)
         attempts = [attempt for attempt, outcome in zip(attempts, outcomes, strict=True) if outcome is not None]
-        attempts += [Entrant(tree, steps, most) for steps in plans]
+        attempts += [Attempt(tree, steps, most) for steps in plans]
         work = 2 * work
         if work > _FINAL:
             attempts = sorted(attempts, key=lambda attempt: -attempt.runner.progress)[:2]

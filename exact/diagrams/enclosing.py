@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.diagrams.building import Entrant
+from exact.diagrams.building import Attempt
 from exact.diagrams.modules import Tree, prepare
 from exact.diagrams.planning import orders, plan
 from exact.diagrams.store import TRUNCATED, Pruning
@@ -62,7 +62,7 @@ def enclose(
 
     def side(upward: bool) -> tuple[float, int] | None:
         """One bound, and how many subproblems were truncated for it."""
-        attempt = Entrant(tree, steps, most, Pruning(threshold, upward, branches))
+        attempt = Attempt(tree, steps, most, Pruning(threshold, upward, branches))
         if not attempt.advance(_UNLIMITED_WORK, pool):
             return None
         return float(attempt.diagram().totals(chances).down[0]), int(attempt.runner.store.counts[TRUNCATED])

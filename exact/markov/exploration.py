@@ -175,7 +175,7 @@ def build_chain(
         if size > most or _bytes(work) > limits.CHAIN_BYTES:
             if truncate_for is None:
                 limit = f"{most:,} states" if size > most else f"{limits.CHAIN_BYTES / 2**30:g} GB"
-                hint = "Use estimate or bounds; or --truncate, for an enclosure."
+                hint = "--truncate gives an enclosure."
                 raise LimitError(
                     f"the chain is larger than {limit}{_growth(rule_model, work)}", Location(rule_model.name), hint
                 )

@@ -49,7 +49,7 @@ def _race(matrix: csr_array, checkpoint: Checkpoint, *methods: Resumable[_T]) ->
             except StopIteration as end:
                 found: _T = end.value
                 return found
-    raise LimitError("the chain is too large to eliminate, and mixes too slowly to iterate", hint="Use estimate.")
+    raise LimitError("the chain is too large to eliminate, and mixes too slowly to iterate")
 
 
 def _until(matrix: csr_array, inside: Flags, barred: Flags, *rewards: Floats) -> Resumable[_Solved]:

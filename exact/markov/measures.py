@@ -33,26 +33,22 @@ class Value:
         return max(self.high - self.value, self.value - self.low) if self.high > self.low else 0.0
 
 
-class NotExact(ModelError):
-    """The model has no exact value."""
-
-
-def refusal(model: RuleModel, exponential: bool = False) -> NotExact | None:
+def refusal(model: RuleModel, exponential: bool = False) -> ModelError | None:
     """Why a model has no exact value, if it has none."""
     if any(start.low != start.high for start in model.starts):
-        return NotExact("with intervals in INITIAL_PROBS there is no exact value", Location(model.name), "Use bounds.")
-    if model.aged and not exponential:
+        return ModelError("with intervals in INITIAL_PROBS there is no exact value", Location(model.name))
+    if model.has_clocks and not exponential:
         name = next(rule.name for rule in model.rules if rule.delay)
-        hint = "Use estimate; or --exponential, which gives each law the exponential with its mean."
-        return NotExact(
+        hint = "--exponential gives each law the exponential with its mean."
+        return ModelError(
             f"there is no exact value, since the time until {name} is not exponential or Erlang",
             Location(model.name),
             hint,
         )
     if model.has_recoveries and not exponential:
         where = next(rule.where for rule in model.rules if rule.timing is Timing.RECOVERY) or Location(model.name)
-        hint = "Use bounds; or --exponential, which reads <mean, deviation, p> as the rate p / mean."
-        return NotExact("a recovery known only by its moments has no exact value", where, hint)
+        hint = "--exponential reads <mean, deviation, p> as the rate p / mean."
+        return ModelError("a recovery known only by its moments has no exact value", where, hint)
     return None
 
 

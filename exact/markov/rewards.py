@@ -14,14 +14,14 @@ from sysmodel.compile.kernel import Floats
 from sysmodel.compile.program import Program
 from sysmodel.errors import Location, ModelError
 from sysmodel.rules.model import Cause, RuleModel
-from sysmodel.rules.reachability import CAUSES, OBSERVATION_RATE, earning
+from sysmodel.rules.reachability import CAUSES, OBSERVATION_RATE, observed_reward
 
 _UNDERFLOW = 1e-295  # what the chance of the observation may have lost
 
 
 def prepared(model: RuleModel, measure: str) -> RuleModel:
     """The model to compile. Calling the observation's stop a prune state keeps it apart from failure."""
-    found = earning(model, costs=measure != measures.REWARD, mortal=measure == measures.TO_FAILURE)
+    found = observed_reward(model, costs=measure != measures.REWARD, mortal=measure == measures.TO_FAILURE)
     return replace(found, causes=(Cause("counted", pruned=True), *CAUSES[1:]))
 
 

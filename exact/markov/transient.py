@@ -62,7 +62,7 @@ def transient(chain: Chain, goal: Goal, times: Sequence[float], checkpoint: Chec
             return found
     if min(uniform, dense) > _MOST_COST:
         message = f"{chain.size:,} states are too many when the fastest rate times T is {ticks:.1g}"
-        raise LimitError(message, hint="Use estimate or bounds.")
+        raise LimitError(message)
     if uniform <= max(dense, _CHEAP / 10):
         return _uniformized(chain, totals, goal, moments, checkpoint)
     return _squared(chain, totals, goal, moments, checkpoint)

@@ -20,7 +20,6 @@ from sysmodel.systems.networks.reduction import Reduced, reduced
 def _too_wide(width: int) -> LimitError:
     return LimitError(
         f"the network is too wide to solve exactly: a sweep must hold {width} nodes at once",
-        hint="Use estimate, or bounds.",
     )
 
 

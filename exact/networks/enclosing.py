@@ -43,9 +43,7 @@ def enclose(
     fixed = prune is not None or depth is not None
     alone, sweeps = plan(simple.net, _EFFORT)
     if any(own.width > WIDEST for own in sweeps):
-        raise LimitError(
-            f"the network is too wide to bound: a sweep must hold over {WIDEST} nodes", hint="Use estimate."
-        )
+        raise LimitError(f"the network is too wide to bound: a sweep must hold over {WIDEST} nodes")
     down, up = simple.extended(chances)
     table = np.column_stack([np.append(up[:, 0], 1.0), np.append(down[:, 0], 0.0)])  # the last row is for PERFECT
     rounding = rounding_error(len(table)) + _SUM_ROUNDING

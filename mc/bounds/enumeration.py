@@ -52,7 +52,7 @@ class Enumerator:
 
     def _space(self, capacity: int) -> Space:
         if capacity * self._row_bytes > _SPACE_BYTES:
-            hint = "Raise --prune, or use estimate."
+            hint = "Raise --prune."
             raise LimitError("too many states lie between two slow steps", Location(self._program.model.name), hint)
         width = self._program.model.width
         marks = (np.zeros(capacity, np.int32), np.zeros(capacity, np.int32))

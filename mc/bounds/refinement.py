@@ -124,7 +124,7 @@ def why_wide(found: Enclosure, model: RuleModel, stopped: bool) -> list[Notice]:
     rest = found.upper - found.lower - found.pruned
     cut = "time ran out" if stopped else "PRUNE, --prune or TRUNC cut too much"
     if markov:
-        slow_recovery = "fast steps take much of the mission. Use exact or estimate"
+        slow_recovery = "fast steps take much of the mission. Use estimate"
     else:
         slow_recovery = (
             "recoveries take or loop for much of the mission, or the initial probabilities are intervals. "

@@ -137,7 +137,7 @@ def _advised(machine: Machine, space: Space, process: PoissonProcess, pruning: P
     if not (pruning.assisted and model.trim(machine, space.state, space.advice)):
         return 1.0
     if race.faults > space.advice[1] * (1 + 1e-9):
-        model.blame(machine, space.state, BAD_TRIM)
+        model.record_fault(machine, space.state, BAD_TRIM)
     needed = int(min(max(space.advice[0], 0.0), len(process.ahead) - 1))
     return float((space.advice[1] * process.mission) ** needed * process.ahead[needed, jump])
 
@@ -152,7 +152,7 @@ def _send(
     if space.advice[0] > white.is_fault(machine, rule, process.mission):
         cause = model.classify(machine, space.successor)
         if cause >= 0 and not machine.pruned[cause]:
-            model.blame(machine, space.state, BAD_TRIM)
+            model.record_fault(machine, space.state, BAD_TRIM)
     chance = machine.rates[rule] / process.rate
     upper, lower, delay = (chance, chance, 0.0) if timed else _factors(machine, race, rule)
     table = space.then.table if timed else space.now.table

@@ -9,7 +9,8 @@ from mc.statistics import hazards
 from sysmodel import limits
 from sysmodel.compile.program import private
 from sysmodel.delays import Delay
-from sysmodel.petri.net import UNLIMITED, PetriNet
+from sysmodel.petri.elements import UNLIMITED
+from sysmodel.petri.net import PetriNet
 
 
 def tables(net: PetriNet) -> Tables:

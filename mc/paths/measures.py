@@ -28,17 +28,12 @@ def _refuse_options(subject: Subject, measure: str) -> None:
     where = Location(subject.model.name)
     by_hand = options.method in _BASELINES or options.death_check > 1
     if measure != measures.UNRELIABILITY and (by_hand or options.method == "crude"):
-        raise ModelError(f"{measure} of a rule model takes --method auto, guided or projected, and no --death-check")
+        raise ModelError(f"{measure} of a rule model takes --method auto or projected, and no --death-check")
     if options.method == "projected" and by_hand:
         raise ModelError("--method projected tests for death at every step, so it takes no --death-check")
-    if model.aged and by_hand:
+    if model.has_clocks and by_hand:
         message = "with laws that are not exponential there is no --method fixed-bias or importance"
         raise ModelError(f"{message}, and no --death-check", where)
-    if measure == measures.UNAVAILABILITY and model.has_recoveries:
-        message = "unavailability at a time needs each recovery's whole law, not only its moments"
-        raise ModelError(message, where, "steady-unavailability needs only the moments.")
-    if measure == measures.REWARD and model.has_recoveries:
-        raise ModelError("a reward at a time needs each recovery's whole law, not only its moments", where)
 
 
 def _checking(subject: Subject) -> Subject:

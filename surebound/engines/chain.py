@@ -29,7 +29,7 @@ def solve(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: Wor
         )
     if model.has_recoveries:
         job.warn([markov.READ_AS_EXPONENTIAL])
-    if model.aged:
+    if model.has_clocks:
         job.warn([clocks.ASSUMED])
     model = clocks.exponential(model)
     if measure in measures.REWARDS:

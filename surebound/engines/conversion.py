@@ -40,11 +40,11 @@ def as_rules(
     model = first if isinstance(first, RuleModel) else lower(first)
     if model.unstopped:
         raise ModelError("the model has no failure condition", Location(model.name), model.unstopped)
-    if model.aged and not exponential:
+    if model.has_clocks and not exponential:
         hint = "--exponential gives each law the exponential with its mean."
         raise ModelError("this format cannot hold a law that is not exponential or Erlang", Location(source.name), hint)
     notices += model.notices
-    if model.aged:
+    if model.has_clocks:
         notices.append(clocks.ASSUMED)
     return replace(clocks.exponential(model), time=time or model.time)
 

@@ -14,7 +14,7 @@ from sysmodel.rules import clocks
 
 def solve(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: WorkerPool) -> list[Exact]:
     models = group[0].set_models
-    if any(model.aged for model in models):
+    if any(model.has_clocks for model in models):
         job.warn([clocks.ASSUMED])
     job.progress("solving", 0, 0)
     times = [case.moment for case in group]

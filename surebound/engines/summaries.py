@@ -67,7 +67,7 @@ def _summary(job: Job[Summary | SystemSummary], model: RuleModel, pool: WorkerPo
         statistics=[statistic.name for statistic in model.statistics],
         hooks=hooks,
         constants=dict(model.parameters),
-        markov=model.markov and not model.aged,
+        markov=model.markov and not model.has_clocks,
         states=states,
         complete=complete,
         rewards=[reward.name for reward in model.rewards] or None,

@@ -68,7 +68,7 @@ def _moments_only(case: Case, _: Any) -> ModelError | None:
 
 
 def _ageing(case: Case, _: Any) -> ModelError | None:
-    return ModelError("bounds needs exponential or Erlang laws", Location(case.name)) if case.rules.aged else None
+    return ModelError("bounds needs exponential or Erlang laws", Location(case.name)) if case.rules.has_clocks else None
 
 
 def _not_markov(case: Case, options: ExactOptions | None) -> ModelError | None:

@@ -10,7 +10,7 @@ from typing import Any
 from mc.options import METHODS, STATIC_METHODS, Options
 from sysmodel.errors import ModelError, suggest
 from sysmodel.measures import MTTF, PERFORMANCE, PROBABILITIES
-from sysmodel.petri.observing import Watch
+from sysmodel.petri.observing import ObservationOptions
 from sysmodel.readers.formats import names_in
 
 _MOST_WORKERS = 1024
@@ -61,7 +61,7 @@ def target(value: Any, measure: str) -> float | None:
     return None if value is None else between("target", value, 0, math.inf if measure == MTTF else 1)
 
 
-def observation(given: Mapping[str, Any]) -> Watch:
+def observation(given: Mapping[str, Any]) -> ObservationOptions:
     """What to measure of a timed net."""
     measure = given["measure"]
     method = given["method"]
@@ -72,7 +72,7 @@ def observation(given: Mapping[str, Any]) -> Watch:
     if measure == PERFORMANCE and method not in STATIC_METHODS:
         raise ModelError("--measure performance takes no --method")
     start = None if warmup is None else 0.0 if warmup == 0 else between("warmup", warmup, 0)
-    return Watch(start, None if observe is None else names_in(observe))
+    return ObservationOptions(start, None if observe is None else names_in(observe))
 
 
 def nodes(value: Any) -> int:

@@ -12,7 +12,7 @@ from surebound.inputs.options import Settings, Times
 from sysmodel import measures
 from sysmodel.errors import Location, ModelError, Notice, notice
 from sysmodel.petri.net import PetriNet
-from sysmodel.petri.observing import Observed, Watch
+from sysmodel.petri.observing import ObservationOptions, Observed
 from sysmodel.readers.formats import (
     Rewarded,
     Source,
@@ -125,7 +125,9 @@ def _own_times(model: RuleModel | System | Coupled) -> tuple[list[float | None],
     raise ModelError("the model has no mission time", Location(model.name), "Give one with --time.")
 
 
-def _performances(source: Source, time: Times, settings: dict[str, Any], watch: Watch | None) -> list[Case]:
+def _performances(
+    source: Source, time: Times, settings: dict[str, Any], watch: ObservationOptions | None
+) -> list[Case]:
     if watch is None:
         hint = "For a mean marking, give --reward PLACE."
         raise ModelError("--measure performance can only be estimated, or validated", hint=hint)
@@ -147,7 +149,7 @@ def cases(
     settings: Settings,
     measure: str = measures.UNRELIABILITY,
     as_rules: bool = False,
-    watch: Watch | None = None,
+    watch: ObservationOptions | None = None,
 ) -> list[Case]:
     """Each point of the model's own sweep, or each top event, at each time.
 

@@ -13,6 +13,7 @@ from surebound.results import text
 from surebound.results.entries import Estimate, Missing, NetworkSummary, Results, Validation, ends_of
 from surebound.results.figures import percent, point, span
 from surebound.results.findings import findings
+from surebound.results.readable import describe
 from surebound.version import __version__
 
 _MOST_ROWS = 1000
@@ -122,7 +123,7 @@ def page(results: Results[Any], options: Mapping[str, Any]) -> str:
         answer=_answer(results, solved),
         verdicts=_verdicts(results, solved),
         detail="\n".join(
-            findings(vars(results).get("analysis", {})) or ([] if listed else map(text.describe, results))
+            findings(vars(results).get("analysis", {})) or ([] if listed else map(describe, results))
         ),
         charts=[
             (caption, base64.b64encode(picture(figure, "svg")).decode())

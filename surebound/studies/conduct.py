@@ -27,7 +27,7 @@ from surebound.studies.study import Study
 from surebound.version import __version__
 from sysmodel.errors import ModelError
 from sysmodel.parsing.text import recording
-from sysmodel.petri.observing import Watch
+from sysmodel.petri.observing import ObservationOptions
 from sysmodel.readers.formats import DesignSource, Source
 from sysmodel.systems.deviates import with_deviates_named
 
@@ -53,7 +53,9 @@ def _design(specs: Mapping[str, Spec], given: ForSweep) -> str:
     return design
 
 
-def _lay_out(model: ModelLike, given: ForSweep, options: Options, watch: Watch, times: Sequence[float]) -> _Layout:
+def _lay_out(
+    model: ModelLike, given: ForSweep, options: Options, watch: ObservationOptions, times: Sequence[float]
+) -> _Layout:
     specs = _specs(given["vary"] or {})
     design = _design(specs, given)
     solve_for = given["solve_for"]
@@ -82,7 +84,7 @@ def _lay_out(model: ModelLike, given: ForSweep, options: Options, watch: Watch, 
     return _Layout(plan, design, varied, points, len(found), seeking, files or described(source, found[0]))
 
 
-def _definition(layout: _Layout, given: ForSweep, watch: Watch, times: Sequence[float]) -> dict[str, Any]:
+def _definition(layout: _Layout, given: ForSweep, watch: ObservationOptions, times: Sequence[float]) -> dict[str, Any]:
     """All that fixes a study's numbers, as the file keeps it. A study is resumed only with the same."""
     reading = reading_of(given)
     definition = {

@@ -13,7 +13,7 @@ from surebound.studies.designs import TIME, Values
 from surebound.studies.store import Point, Store
 from sysmodel.compile.llvm_model import translate
 from sysmodel.errors import Location, ModelError
-from sysmodel.petri.observing import Watch
+from sysmodel.petri.observing import ObservationOptions
 from sysmodel.readers.formats import DesignSource, Source
 from sysmodel.rules.model import RuleModel
 from sysmodel.writers.native import write_toml
@@ -26,7 +26,7 @@ class Plan:
     measure: str
     settings: Mapping[str, Any]
     options: Options
-    watch: Watch | None = None
+    watch: ObservationOptions | None = None
     _last: tuple[Any, list[Case]] = (None, [])
 
     def cases(self, values: Values) -> list[Case]:

@@ -7,7 +7,8 @@ from surebound.inputs.models import ModelLike, source_of
 from surebound.inputs.options import Checking, reading_of, takes
 from surebound.results.entries import Results, Summary, SystemSummary
 from sysmodel.errors import notice
-from sysmodel.petri.net import OnlyTimed, PetriNet
+from sysmodel.petri.elements import OnlyTimed
+from sysmodel.petri.net import PetriNet
 
 
 @takes(Checking)

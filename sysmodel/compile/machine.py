@@ -65,14 +65,14 @@ def copy(source: Ints, target: Ints) -> None:
 
 
 @inline
-def blame(machine: Machine, state: Ints, fault: int) -> None:
+def record_fault(machine: Machine, state: Ints, fault: int) -> None:
     """Record a fault, and the state in which it was met."""
     copy(state, machine.witness)
     machine.context[FAULT] = fault
 
 
 @inline
-def forgive(machine: Machine) -> None:
+def clear_fault(machine: Machine) -> None:
     """Clear a recorded fault."""
     machine.context[FAULT] = NO_FAULT
 
@@ -92,7 +92,7 @@ def halted(machine: Machine) -> bool:
 def _checked(machine: Machine, address: int, state: Ints, argument: int, out: Any) -> int:
     result: int = _call(address, machine.context, state, argument, out)
     if result == FAULTY:
-        blame(machine, state, BAD_STATE)
+        record_fault(machine, state, BAD_STATE)
     return result
 
 
@@ -176,7 +176,7 @@ def evaluate(machine: Machine, state: Ints, stale: int) -> bool:
     if len(machine.priorities) > 0:
         _preempt(machine)
     if machine.exponential_rules < machine.rules and not _race_is_possible(machine):
-        blame(machine, state, BAD_STATE)
+        record_fault(machine, state, BAD_STATE)
         return False
     return True
 
@@ -206,7 +206,7 @@ def watch(machine: Machine, state: Ints, values: Floats) -> bool:
 @inline
 def importance(machine: Machine, state: Ints, value: Floats) -> bool:
     if _checked(machine, machine.importance_at, state, 0, value) != FAULTY and value[0] < 0:
-        blame(machine, state, BAD_STATE)
+        record_fault(machine, state, BAD_STATE)
     return not faulted(machine)
 
 

@@ -1,7 +1,6 @@
 """Runs kernels on threads, while the calling thread watches the clock, the hooks and Ctrl-C."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -26,10 +25,6 @@ class Cancellable(Protocol):
 
 class Stopped(Exception):
     """The time ran out, or the user interrupted, before a piece of work gave its result."""
-
-
-def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def abandoned_threads() -> bool:

@@ -11,12 +11,10 @@ from sysmodel import limits
 from sysmodel.delays import CONSTANT, Delay
 from sysmodel.errors import Location, ModelError, suggest
 from sysmodel.parsing.sections import Places, Section
-from sysmodel.petri.elements import UNLIMITED, Arcs, OnlyTimed, Place, Transition
+from sysmodel.petri.elements import UNLIMITED, Arcs, Place, Transition
 from sysmodel.petri.rules import rule_model
 from sysmodel.rules.model import RuleModel
 from sysmodel.rules.sure_constants import Overrides
-
-__all__ = ["UNLIMITED", "Arcs", "OnlyTimed", "PetriNet"]
 
 Ends = str | Iterable[str] | Mapping[str, int]
 _MOST_SUGGESTED = 5000  # names to search for a near spelling

@@ -15,7 +15,7 @@ class Observed(NamedTuple):
     warmup: float
 
 
-class Watch(NamedTuple):
+class ObservationOptions(NamedTuple):
     """As the user asked for it. None is the default."""
 
     warmup: float | None = None

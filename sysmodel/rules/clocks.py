@@ -20,7 +20,7 @@ def exponential(model: RuleModel, rate: Callable[[Delay], float] = lambda delay:
         replace(rule, rate=ex.multiply(rule.rate, ex.const(rate(rule.delay))), delay=None) if rule.delay else rule
         for rule in model.rules
     )
-    return replace(model, rules=tuple(rules)) if model.aged else model
+    return replace(model, rules=tuple(rules)) if model.has_clocks else model
 
 
 def phased(model: RuleModel) -> RuleModel:

@@ -13,7 +13,7 @@ from sysmodel.errors import Location, ModelError
 from sysmodel.rules import operations
 from sysmodel.rules.expressions import Expr, Kind, Variable
 from sysmodel.rules.hooks import call_hook
-from sysmodel.rules.model import SEEN, Cause, Rule, RuleModel, State, Timing
+from sysmodel.rules.model import OBSERVATION, Cause, Rule, RuleModel, State, Timing
 from sysmodel.rules.operations import Value
 
 _WIDEN = "Guard the rule, or widen the range."
@@ -158,7 +158,7 @@ class Interpreter:
             with self._at(rule.where):
                 if self._value(rule.guard):
                     numbers = [float(self._value(x)) for x in rule.numbers]
-                    if rule.name == SEEN and numbers[0] < 0:
+                    if rule.name == OBSERVATION and numbers[0] < 0:
                         raise NegativeReward("the reward is negative", hint="Give gains and losses as two rewards.")
                     check_numbers(rule.timing, numbers)
                     exits.append(Exit(rule, *numbers))

@@ -17,7 +17,7 @@ HookFunction = Callable[..., Any]
 # An immediate rule has its weight times this as its rate, so every engine can follow it, and no time is lost on it.
 INSTANT = 1e60
 VANISHING = 1e30  # a state that is left faster than this is left by an immediate rule
-SEEN = "is seen"  # the name of the observation, the rule that `reachability` adds
+OBSERVATION = "is seen"  # the name of the observation, the rule that `reachability` adds
 
 
 class Timing(IntEnum):
@@ -160,7 +160,7 @@ class RuleModel:
         return any(rule.timing is Timing.RECOVERY for rule in self.rules)
 
     @cached_property
-    def aged(self) -> bool:
+    def has_clocks(self) -> bool:
         """Whether some rule has a clock, so that the state alone does not say what comes next."""
         return any(rule.delay for rule in self.rules)
 

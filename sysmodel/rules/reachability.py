@@ -14,7 +14,7 @@ from dataclasses import replace
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.draft import WAIT
 from sysmodel.rules.expressions import Expr, Variable
-from sysmodel.rules.model import DEAD_END, SEEN, Assignment, Cause, Rule, RuleModel, Start, Stop, Timing
+from sysmodel.rules.model import DEAD_END, OBSERVATION, Assignment, Cause, Rule, RuleModel, Start, Stop, Timing
 
 OBSERVATION_RATE = 1e-60  # e, above
 CAUSES = (Cause("counted"), Cause("not counted"), Cause("pruned", pruned=True), DEAD_END)
@@ -46,7 +46,7 @@ def stopped(model: RuleModel) -> Expr:
 def observation(mark: Variable, where: Expr, weight: Expr = ex.ONE) -> tuple[Rule, Rule]:
     """The observation, enabled in some states; and a rule that keeps any state from being a dead end."""
     rate = ex.multiply(weight, ex.const(OBSERVATION_RATE))
-    return Rule(SEEN, where, Timing.SLOW, rate, (Assignment(mark, ex.ZERO, OBSERVED),)), WAIT
+    return Rule(OBSERVATION, where, Timing.SLOW, rate, (Assignment(mark, ex.ZERO, OBSERVED),)), WAIT
 
 
 def reward_observations(model: RuleModel, mark: Variable, costs: bool = True) -> tuple[Rule, ...]:
@@ -69,7 +69,7 @@ def reward_observations(model: RuleModel, mark: Variable, costs: bool = True) ->
     return replace(exit, where=reward.where), wait, *copies
 
 
-def earning(model: RuleModel, costs: bool = True, mortal: bool = False) -> RuleModel:
+def observed_reward(model: RuleModel, costs: bool = True, mortal: bool = False) -> RuleModel:
     """A model that stops in the first of CAUSES at e times the reward's rate. Failure ends it only if `mortal`."""
     extended, mark = marked(model)
     stops = (Stop(mark_is(mark, OBSERVED), ex.const(0)), Stop(stopped(model) if mortal else ex.FALSE, ex.const(1)))

@@ -27,6 +27,15 @@ LAZY = (
     "surebound/inputs/models.py",
     "surebound/reports/charts.py",
     "surebound/studies/conduct.py",
+    "sysmodel/readers/formats.py",  # these two put off NumPy
+    "sysmodel/petri/net.py",
+    "sysmodel/compile/program.py",  # Numba's compiler
+    "mc/paths/measures.py",  # samplers that few runs need
+    "mc/paths/explored/goals.py",
+    "exact/markov/measures.py",  # and these, SciPy
+    "exact/markov/rewards.py",
+    "exact/markov/transient.py",
+    "exact/decomposition/occupancy.py",
 )
 PUBLIC = [name for name in surebound.__all__ if name != "__version__"]
 

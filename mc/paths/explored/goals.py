@@ -15,7 +15,7 @@ from sysmodel.rules.model import RuleModel
 
 def new_explorer(subject: Subject, model: RuleModel, mission: float) -> Explorer:
     """A model with clocks is explored by its exponential stand-in."""
-    if model.aged:
+    if model.has_clocks:
         from mc.statistics.hazards import stand_in_rate
 
         model = exponential(model, partial(stand_in_rate, mission))
@@ -34,7 +34,7 @@ def reach(
         explorer = new_explorer(subject, goal.build(subject.model), goal.mission)
         subject.progress("exploring", 0, 0)
         explored = explorer, subject.pool.run(lambda: explore(explorer, goal, subject.options, subject.pool.remaining))
-    if not subject.model.aged:
+    if not subject.model.has_clocks:
         return estimator.estimate(subject, goal, *explored, fractions, regardless)
     from mc.paths.explored.ageing import estimator as ageing
 

@@ -17,7 +17,7 @@ from sysmodel import measures
 from sysmodel.compile.machine import ALIVE
 from sysmodel.rules import cycles
 from sysmodel.rules.modes import failure_modes
-from sysmodel.rules.reachability import OBSERVATION_RATE, earning
+from sysmodel.rules.reachability import OBSERVATION_RATE, observed_reward
 
 _SURVEYED = STAGES[1]
 _CLOSING = 0.3  # a graph is closing in if less than this share of its states are on the frontier
@@ -32,8 +32,8 @@ class Explored:
         self._measure, self._times = measure, times
         self._goal = Goal(times[0])
         earns = measure in measures.REWARDS
-        model = earning(subject.model, mortal=measure == measures.TO_FAILURE) if earns else subject.model
-        mission = measures.EVER if model.aged and measure not in measures.TIMED else times[0]
+        model = observed_reward(subject.model, mortal=measure == measures.TO_FAILURE) if earns else subject.model
+        mission = measures.EVER if model.has_clocks and measure not in measures.TIMED else times[0]
         self._explorer = explorer = new_explorer(subject, model, mission)
         subject.progress("exploring", 0, 0)
         if measure == measures.UNRELIABILITY:
@@ -71,7 +71,7 @@ class Explored:
         model = subject.model
         mission = times[0]
         fractions = [time / times[0] for time in times]
-        if model.aged and subject.perturbed and not regardless:
+        if model.has_clocks and subject.perturbed and not regardless:
             raise Uncovered
         subject.pool.work = explorer.program
         if measure == measures.UNRELIABILITY:
@@ -84,15 +84,15 @@ class Explored:
                 and self._approximation.converged
                 and fewest_paths(self._approximation, subject.options, model.hooked) < math.inf
             )
-            regardless = regardless or (bounded and not model.aged)
+            regardless = regardless or (bounded and not model.has_clocks)
             return reach(subject, self._goal, fractions, regardless, (explorer, self._approximation))
         if measure == measures.UNAVAILABILITY:
             payoffs = np.full(len(model.causes), 1 / OBSERVATION_RATE)
-            goal = Goal(mission, cycles.seen_down, payoffs, unknown=OBSERVATION_RATE * mission, density=True)
+            goal = Goal(mission, cycles.observed_down, payoffs, unknown=OBSERVATION_RATE * mission, density=True)
             return reach(subject, goal, fractions, regardless)
         if measure == measures.MTTF:
             return {0: regenerative.mean_life(subject, explorer, cycles.TIME, regardless)}
         if measure == measures.STEADY:
-            observed = regenerative.surveyed(subject, cycles.seen_down(model), mission)
+            observed = regenerative.surveyed(subject, cycles.observed_down(model), mission)
             return {0: regenerative.steady(subject, observed, cycles.DOWN_TIME, regardless)}
         return rewards.estimate(subject, measure, times, regardless)

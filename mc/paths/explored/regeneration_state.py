@@ -52,7 +52,7 @@ def most_visited(model: RuleModel, explorer: Explorer, start: int) -> int | None
     size = explorer.size
     visits = _visits(explorer, start)
     visits[(graph.first[:size] == graph.last[:size]) | (graph.total[:size] > VANISHING)] = 0
-    if not model.aged:
+    if not model.has_clocks:
         return int(visits.argmax()) if visits.any() else start
     for x in np.argsort(-visits, kind="stable")[: min(_CANDIDATES, np.count_nonzero(visits))].tolist():
         exits = Interpreter(model, state_at(graph.table, x)[: model.width]).exits()

@@ -31,7 +31,7 @@ from sysmodel.errors import LimitError, Location, ModelError, Notice
 from sysmodel.measures import EVER
 from sysmodel.rules import cycles
 from sysmodel.rules.clocks import exponential
-from sysmodel.rules.cycles import DOWN_TIME, FAILURE, HUB, REWARD, TIME
+from sysmodel.rules.cycles import DOWN_TIME, FAILURE, REGENERATION, REWARD, TIME
 from sysmodel.rules.model import RuleModel
 from sysmodel.rules.reachability import OBSERVATION_RATE
 
@@ -70,9 +70,13 @@ class _Cycles:
         timed = counted in (TIME, DOWN_TIME, REWARD)
         pool = self._subject.pool
         build = partial(
-            cycles.cycle, hub=self.regeneration, from_hub=from_regeneration, counted=counted, mortal=self._mortal
+            cycles.cycle,
+            regeneration=self.regeneration,
+            from_regeneration=from_regeneration,
+            counted=counted,
+            mortal=self._mortal,
         )
-        goal = Goal(EVER, build, cycles.worths(self._subject.model), OBSERVATION_RATE * self._longest if timed else 1.0)
+        goal = Goal(EVER, build, cycles.scores(self._subject.model), OBSERVATION_RATE * self._longest if timed else 1.0)
         options = replace(self._options, point=self._options.point + (len(self.outcomes) << 32))
         pool.resume(self._end)
         subject = replace(self._subject, options=options, share=1 / (self._left - len(self.outcomes)))
@@ -116,7 +120,7 @@ def mean_life(subject: Subject, explorer: Explorer, counted: str, regardless: bo
     life = quotient(times[0], failure)
     if not direct:
         times.append(cycles.part(counted, from_regeneration=False))
-        life = total(times[1], quotient(life, cycles.part(HUB, from_regeneration=False).inverse()))
+        life = total(times[1], quotient(life, cycles.part(REGENERATION, from_regeneration=False).inverse()))
     if any(time.low > _ENDLESS for time in times):
         return _endless(model, counted)
     if cycles.outcomes[0].diagnostics.get("impossible"):

@@ -16,7 +16,7 @@ from sysmodel.rules import cycles
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.cycles import REWARD
 from sysmodel.rules.interpreter import Interpreter, NegativeReward
-from sysmodel.rules.reachability import OBSERVATION_RATE, earning
+from sysmodel.rules.reachability import OBSERVATION_RATE, observed_reward
 from sysmodel.rules.rewards import has_costs
 
 
@@ -41,11 +41,17 @@ def _directly(
         return {0: regenerative.mean_life(subject, regenerative.surveyed(subject, model, mission), REWARD, regardless)}
     if measure == measures.STEADY_REWARD:
         return {
-            0: regenerative.steady(subject, regenerative.surveyed(subject, earning(model), mission), REWARD, regardless)
+            0: regenerative.steady(
+                subject, regenerative.surveyed(subject, observed_reward(model), mission), REWARD, regardless
+            )
         }
     instant = measure == measures.REWARD
     goal = Goal(
-        mission, partial(earning, costs=not instant), cycles.worths(), OBSERVATION_RATE * scale * mission, instant
+        mission,
+        partial(observed_reward, costs=not instant),
+        cycles.scores(),
+        OBSERVATION_RATE * scale * mission,
+        instant,
     )
     outcomes = reach(subject, goal, [time / mission for time in times], regardless)
     return {index: _mapped(outcome, 0.0, 1 / OBSERVATION_RATE) for index, outcome in outcomes.items()}

@@ -109,7 +109,7 @@ def _sample_off_graph(machine: Machine, graph: Graph, plan: Plan, work: Work, pa
         at, cause = _first_stop(machine, work, taken)
         model.copy(work.trail[at], work.trail[0])
         if cause >= 0 and plan.period > 1:
-            model.forgive(machine)  # whatever went wrong after the stop never happened
+            model.clear_fault(machine)  # whatever went wrong after the stop never happened
             m = work.marks[at]
             path = Path(m[0], m[1], m[2], m[3], m[4], int(m[5]), int(m[6]))
         if cause != ALIVE or ending != ALIVE or model.halted(machine):
@@ -183,7 +183,7 @@ def sample_block(
         if cause >= 0 and path.elapsed < plan.mission and plan.payoffs[cause] > 0:
             _score(machine, plan, work, path, cause, start, rows, i)
         elif path.length >= PATH_STEPS:
-            model.blame(machine, work.trail[0], ENDLESS_PATH)
+            model.record_fault(machine, work.trail[0], ENDLESS_PATH)
         if len(log.ends) > 0:
             log.counts[CURSOR] += path.length * (rows.columns[0, tally.VALUE, i] > 0)
             log.ends[i + 1], log.starts[i], log.draws[i] = log.counts[CURSOR], start, work.home[DRAW]

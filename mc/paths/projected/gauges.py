@@ -40,7 +40,7 @@ _CERTAIN, _NOTHING = ex.const(1.0), ex.const(0.0)
 def gauge_key(gauge: Machine, number: int, state: Ints, scratch: Ints) -> np.uint64:
     """What a gauge's reading adds to the hash of a state."""
     reading = scratch[0] if model.fire(gauge, state, number, scratch) != FAULTY else 1
-    model.forgive(gauge)
+    model.clear_fault(gauge)
     return scramble(np.uint64(reading + 2**31))
 
 

@@ -20,7 +20,7 @@ from sysmodel.rules.clocks import exponential
 from sysmodel.rules.counters import with_counters
 from sysmodel.rules.expressions import Expr
 from sysmodel.rules.factors import FACTOR_SLOTS, Factor, factored
-from sysmodel.rules.model import SEEN, Rule, RuleModel, Timing, Watch
+from sysmodel.rules.model import OBSERVATION, Rule, RuleModel, Timing, Watch
 from sysmodel.rules.modes import failure_modes
 from sysmodel.rules.rewards import by_size
 from sysmodel.rules.terms import Terms, combinations, operands, tabulated, written
@@ -106,7 +106,7 @@ def local_state(layout: Layout, rule: int, state: Ints) -> int:
 
 
 def _kind(rule: Rule) -> int:
-    if rule.name == SEEN:
+    if rule.name == OBSERVATION:
         return PAYOFF
     if rule.priority:
         return IMMEDIATE
@@ -129,7 +129,7 @@ def _factor_arrays(factors: Sequence[Factor]) -> tuple[Ints, Ints, Longs, Floats
 
 
 def _payoff(value: Expr, guard: Expr = ex.TRUE) -> Rule:
-    return Rule(SEEN, guard, Timing.SLOW, ex.convert(value, ex.Kind.REAL))
+    return Rule(OBSERVATION, guard, Timing.SLOW, ex.convert(value, ex.Kind.REAL))
 
 
 def _with_payoffs(given: RuleModel, rewards: Iterable[Expr], costs: bool) -> tuple[list[Rule], Ints]:

@@ -240,6 +240,8 @@ class LongRun:
         if self._dies_soon():
             return self._whole_lives(earning)
         settled = self._lengthened(self.hazard_question())
+        if self.warm_up == math.inf:
+            return self._whole_lives(earning)
         for test in range(0 if settled else _TESTS):
             if test > 0:
                 self.warm_up *= _LONGER

@@ -36,7 +36,7 @@ def _importance_after(
     """h where a rule leads, or _UNKNOWN."""
     state, successor, sums = work.tracker.state, work.tracker.successor, work.tracker.sums
     cause = model.classify(machine, successor) if model.fire(machine, state, rule, successor) != FAULTY else FAULTY
-    model.forgive(machine)
+    model.clear_fault(machine)
     if cause == FAULTY or (cause >= 0 and plan.mortal):
         return 1.0 if cause >= 0 and strata.owners[cause] == work.counts[STRATUM] else 0.0
     written = layout.writes[layout.writes_at[rule] : layout.writes_at[rule + 1]]

@@ -100,7 +100,7 @@ def _follow(
         counts[STEPS] += 1
         counts[ALL_STEPS] += 1
         if counts[STEPS] > PATH_STEPS:
-            model.blame(machine, tracker.state, ENDLESS_PATH)
+            model.record_fault(machine, tracker.state, ENDLESS_PATH)
         if counts[STEPS] == plan.longest or (
             rule >= 0 and model.fire(machine, tracker.state, rule, tracker.successor) == FAULTY
         ):

@@ -100,7 +100,7 @@ def _pass_time(
         look_ahead(machine, layout, projection, importance, strata, plan, work, total)
         total, excess = bias_rates(layout, projection, importance, work, recovering if general else 0.0)
     if not total >= 0:
-        model.blame(machine, work.tracker.state, BAD_STATE)
+        model.record_fault(machine, work.tracker.state, BAD_STATE)
         return ENDED, 0.0
     if total == 0 and work.counts[CAUSE] == ALIVE and tracking.is_dead_end(machine, layout, work.tracker):
         work.counts[CAUSE] = len(machine.pruned) - 1

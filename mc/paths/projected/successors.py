@@ -91,7 +91,7 @@ def successor_node(
             probe[slot] = probe[slot] if job.cone[slot] else state[slot]
         stop, key = _settle(machine, layout, projection, job, store)
     store.counts[UNEVEN] |= model.faulted(machine)
-    model.forgive(machine)  # the sampler reports a fault, if a real path leads to it
+    model.clear_fault(machine)  # the sampler reports a fault, if a real path leads to it
     if stop != NONE:
         return stop
     row = machine.rules if starting or len(layout.immediates) > 0 else rule
@@ -141,7 +141,7 @@ def examine(
     store.counts[UNEVEN] |= model.faulted(machine)
     store.counts[STUCK] |= enabled != _RELEVANT_RULES and stop == NONE
     store.counts[WORK] += machine.rules // 4
-    model.forgive(machine)
+    model.clear_fault(machine)
     dead_end = enabled == _NO_RULE and stop == NONE and job.cause == len(job.tracked) - 1
     down = 1.0 if stop == TARGET or dead_end else 0.0
     return machine.rates[job.payoff] if job.payoff >= 0 else down, bool(dead_end)

@@ -21,7 +21,7 @@ from sysmodel.compile.kernel import Floats, kernel
 from sysmodel.compile.machine import ALIVE
 from sysmodel.compile.program import private
 from sysmodel.measures import EVER
-from sysmodel.rules.model import SEEN
+from sysmodel.rules.model import OBSERVATION
 from sysmodel.rules.reachability import OBSERVATION_RATE
 
 _TILTS, _TILT_RATIO = 18, 2.2  # importance is tabulated at so many discount rates, each this many times the last
@@ -124,7 +124,7 @@ def estimate(
     rules = sorted(model.rules, key=lambda rule: rule.timing)
     tilts = 0.5 / goal.mission * _TILT_RATIO ** np.arange(1 if goal.mission >= EVER else _TILTS)
     chances = np.array([start.high for start in model.starts])
-    observation = [rule.name for rule in rules].index(SEEN) if goal.density else NONE
+    observation = [rule.name for rule in rules].index(OBSERVATION) if goal.density else NONE
     plan = Plan(
         mission=goal.mission,
         laws=hazards.tabulate([rule.delay for rule in rules]),

@@ -156,7 +156,7 @@ def _follow(machine: Machine, graph: Graph, plan: Plan, work: Work, weight: floa
         if stale == FAULTY:
             return SURVIVED, 0.0
         model.copy(successor, state)
-    model.blame(machine, state, ENDLESS_PATH)
+    model.record_fault(machine, state, ENDLESS_PATH)
     return SURVIVED, 0.0
 
 
