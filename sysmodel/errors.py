@@ -111,6 +111,10 @@ class LimitError(SureboundError):
     partial: object = None
 
 
+class TooManyStates(LimitError):
+    """A Markov chain is larger than it may be."""
+
+
 @dataclass(frozen=True, slots=True)
 class Notice:
     """A warning that travels with the results, in their `warnings`.

@@ -13,7 +13,7 @@ from sysmodel.compile.kernel import Floats, Ints, Longs, inline, kernel, longer
 from sysmodel.compile.machine import ALIVE, EVERY_RULE, FAULTY, Machine
 from sysmodel.compile.program import Program
 from sysmodel.compile.states import StateTable
-from sysmodel.errors import LimitError, Location, ModelError
+from sysmodel.errors import Location, ModelError, TooManyStates
 from sysmodel.rules.model import RuleModel
 
 # What is known of a state. An unexpanded one has no edges, so it absorbs, as a prune state does.
@@ -175,9 +175,8 @@ def build_chain(
         if size > most or _bytes(work) > limits.CHAIN_BYTES:
             if truncate_for is None:
                 limit = f"{most:,} states" if size > most else f"{limits.CHAIN_BYTES / 2**30:g} GB"
-                hint = "--truncate gives an enclosure."
-                raise LimitError(
-                    f"the chain is larger than {limit}{_growth(rule_model, work)}", Location(rule_model.name), hint
+                raise TooManyStates(
+                    f"the chain is larger than {limit}{_growth(rule_model, work)}", Location(rule_model.name)
                 )
             break
         if not finished:

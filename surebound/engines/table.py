@@ -12,7 +12,7 @@ from surebound.engines.job import Job
 from surebound.engines.settings import ExactOptions
 from surebound.inputs.cases import Case
 from sysmodel import measures
-from sysmodel.errors import LimitError, Location, ModelError
+from sysmodel.errors import LimitError, Location, ModelError, TooManyStates
 from sysmodel.measures import MTTF, PERFORMANCE, PROBABILITIES, UNRELIABILITY
 from sysmodel.rules.model import RuleModel
 from sysmodel.systems.networks.network import Net
@@ -136,6 +136,8 @@ def solve(verb: str, job: Job[Any], group: Sequence[Case], options: Any, pool: "
             "the time ran out", Location(job.model), _advised("Raise --max-seconds.", verb, case)
         ) from None
     except LimitError as error:
+        if isinstance(error, TooManyStates) and case.measure in (UNRELIABILITY, measures.UNAVAILABILITY):
+            error.hint = "--truncate gives an enclosure."
         if verb != ESTIMATE:  # a model that is too much for the sampler is seldom easier for the others
             error.hint = _advised(error.hint, verb, case)
         raise

@@ -122,9 +122,7 @@ def page(results: Results[Any], options: Mapping[str, Any]) -> str:
         model=results.model,
         answer=_answer(results, solved),
         verdicts=_verdicts(results, solved),
-        detail="\n".join(
-            findings(vars(results).get("analysis", {})) or ([] if listed else map(describe, results))
-        ),
+        detail="\n".join(findings(vars(results).get("analysis", {})) or ([] if listed else map(describe, results))),
         charts=[
             (caption, base64.b64encode(picture(figure, "svg")).decode())
             for caption, figure in charts(results, target_of(results))

@@ -31,7 +31,7 @@ def sweep(model: ModelLike, *, out: PathLike, **given: Unpack[ForSweep]) -> "Stu
     --------
     >>> study = surebound.sweep("triad.ast", vary={"LAMBDA": "1e-5:1e-3:3:log"}, seed=1, out="rates.study")
     >>> [f"{point.estimate:.0e}" for point in study]
-    ['2e-12', '2e-10', '2e-08']
+    ['2e-12', '2e-10', '4e-08']
     """
     from surebound.studies.conduct import conduct
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from helpers import EXAMPLES, cli, document, holds, process
+from openpsa_text import event, floats, openpsa
 from running_studies import blocks, numbers, started
 from small_models import POOL, TRIADS
 
@@ -86,8 +87,6 @@ def test_uncertain_parameters(tmp_path, design):
 
 
 def test_openpsa_deviates_keep_their_mean(write, tmp_path):
-    from test_system_formats import event, floats, openpsa
-
     path = write("m.xml", openpsa(event(f"<lognormal-deviate>{floats(1e-4, 3, 0.95)}</lognormal-deviate>")))
     found = surebound.sweep(path, design="sobol", samples=1024, engine="exact", seed=1, out=tmp_path / "s").analysis
     figures = {name: x["estimate"] for name, x in found["percentiles"].items()}

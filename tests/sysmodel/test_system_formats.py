@@ -5,6 +5,7 @@ import math
 import pytest
 import structures
 from helpers import EXAMPLES, cli
+from openpsa_text import event, floats, openpsa
 
 import surebound
 
@@ -14,21 +15,6 @@ RACKS = (EXAMPLES / "two_racks.pms").read_text()
 
 def close(value):
     return pytest.approx(value, rel=1e-11, abs=0)
-
-
-def openpsa(body, formula='<basic-event name="a"/>'):
-    tree = (
-        f'<define-fault-tree name="t">\n<define-gate name="top">{formula}</define-gate>\n{body}\n</define-fault-tree>'
-    )
-    return f"<opsa-mef>\n{tree}\n</opsa-mef>"
-
-
-def event(expression, name="a"):
-    return f'<define-basic-event name="{name}">{expression}</define-basic-event>'
-
-
-def floats(*values):
-    return "".join(f'<float value="{value}"/>' for value in values)
 
 
 @pytest.mark.parametrize("extension", ["toml", "xml"])
