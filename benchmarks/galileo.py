@@ -11,6 +11,7 @@ from common import EXAMPLES, best_of, command, show
 from launcher import measure
 
 import surebound
+from sysmodel import cache
 from sysmodel.compile import jit
 
 STORM = """
@@ -37,7 +38,7 @@ def ours(path: Path, mission: float) -> tuple[float, float]:
     def solve() -> None:
         jit.load.cache_clear()
         with tempfile.TemporaryDirectory() as folder:
-            jit.cache_folder = lambda: Path(folder)
+            cache.cache_folder = lambda: Path(folder)
             surebound.exact(path, time=mission)
 
     return best_of(2, solve), command("exact", path, "--time", mission).seconds

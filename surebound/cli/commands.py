@@ -11,7 +11,6 @@ from surebound.cli import options as o
 from surebound.cli import output
 from surebound.cli.output import DONE, LIMITED, MISSED
 from surebound.verbs.report import check_paths
-from sysmodel.errors import SureboundError
 
 Given = dict[str, Any]
 Status = Callable[[Any, Given], int]
@@ -34,7 +33,7 @@ def _root(
     """How likely is a fault-tolerant system to fail, when the answer is 1e-9 or 1e-25?
 
     Exit status: 0 done; 1 engines disagree or the target is missed; 2 bad input; 3 a limit stopped it short;
-    130 interrupted.
+    70 a fault in surebound; 130 interrupted.
     """
 
 
@@ -82,7 +81,8 @@ def _command(name: str, help: str, *own: Parameter, status: Status = lambda *_: 
     """A command has its `own` parameters, and a flag for each of its verb's options."""
 
     def run(**given: Any) -> None:
-        _call(name, given, status)
+        with output.guarded():
+            _call(name, given, status)
 
     flags = (o.flag(key, option) for key, option in getattr(surebound, name).options.items() if option.typed)
     last = [parameter for parameter in own if parameter in (o.REPORT, o.PLOT)]
@@ -124,10 +124,8 @@ def report(
     csv: Annotated[str | None, typer.Option(metavar="FILE", help="Write a row for each point.")] = None,
 ) -> None:
     """Write a study, finished or not, as one HTML page."""
-    try:
+    with output.guarded():
         print(*surebound.report(study, out=out, plot=plot, csv=csv), sep="\n")
-    except SureboundError as error:
-        raise output.fail(error) from None
 
 
 @app.command()
@@ -135,7 +133,5 @@ def examples(
     folder: Annotated[str, typer.Argument(metavar="[DIR]", help="Where to put them.")] = "surebound-examples",
 ) -> None:
     """Copy the shipped examples to a folder."""
-    try:
+    with output.guarded():
         print(*surebound.examples(folder), sep="\n")
-    except SureboundError as error:
-        raise output.fail(error) from None

@@ -1,8 +1,12 @@
 """Everything that the command line prints, and its exit status."""
 
 import contextlib
+import io
 import json
+import logging
+import os
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,13 +14,62 @@ import typer
 
 from surebound.inputs.options import Progress
 from surebound.results.entries import Results
+from surebound.version import __version__
 from sysmodel.errors import LimitError, SureboundError
+from sysmodel.rules.hooks import ANNOUNCEMENTS
 
 DONE = 0
 MISSED = 1
 BAD_INPUT = 2
 LIMITED = 3
+CRASHED = 70  # EX_SOFTWARE of sysexits.h
 INTERRUPTED = 130
+PIPE_CLOSED = 141  # as a shell reports SIGPIPE
+
+_REPORT = (
+    "error: surebound {version} has crashed. That is a fault in surebound, and says nothing about your system.\n"
+    "  Please report it, with the lines above, the command, and the model if you can share it."
+)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"note: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def guarded() -> Iterator[None]:
+    """Goes round each command. Left to Python or Typer, a mishap would exit with 1, which means a missed target."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name that the stream's code page lacks must not lose the result
+            stream.reconfigure(errors="backslashreplace")
+    notes = _Notes()
+    ANNOUNCEMENTS.setLevel(logging.INFO)
+    ANNOUNCEMENTS.addHandler(notes)
+    try:
+        try:
+            yield
+        finally:
+            ANNOUNCEMENTS.removeHandler(notes)
+            sys.stdout.flush()
+    except typer.Exit:
+        raise
+    except SureboundError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise typer.Exit(LIMITED if isinstance(error, LimitError) else BAD_INPUT) from None
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
+        raise typer.Exit(PIPE_CLOSED) from None
+    except MemoryError:
+        print("error: the memory ran out", file=sys.stderr)
+        raise typer.Exit(LIMITED) from None
+    except Exception:
+        traceback.print_exc()
+        print(_REPORT.format(version=__version__), file=sys.stderr)
+        raise typer.Exit(CRASHED) from None
 
 
 @contextlib.contextmanager
@@ -48,17 +101,13 @@ def _print(results: Results[Any] | None, as_json: bool) -> None:
     if results is None:
         return
     for warning in results.warnings:
-        print(f"{'note' if warning.code == 'hooks' else 'warning'}: {warning.message}", file=sys.stderr)
+        if warning.code != "hooks":  # which was printed before the code ran
+            print(f"warning: {warning.message}", file=sys.stderr)
     if as_json:
         json.dump(results.to_dict(), sys.stdout, allow_nan=False, indent=2)
         print()
     elif results.results:
         print(results)
-
-
-def fail(error: SureboundError) -> typer.Exit:
-    print(f"error: {error}", file=sys.stderr)
-    return typer.Exit(LIMITED if isinstance(error, LimitError) else BAD_INPUT)
 
 
 def _status(results: Results[Any], status: Callable[[Any], int]) -> int:
@@ -85,16 +134,9 @@ def run(
         # Whatever a hook prints must stay out of the results.
         with _progress() as progress, contextlib.redirect_stdout(sys.stderr):
             results = verb(progress)
-    except KeyboardInterrupt as stop:
+    except (KeyboardInterrupt, SureboundError) as stop:
         _print(getattr(stop, "partial", None), as_json)
-        print("interrupted", file=sys.stderr)
-        raise typer.Exit(INTERRUPTED) from None
-    except SureboundError as error:
-        _print(getattr(error, "partial", None), as_json)
-        raise fail(error) from None
+        raise
     _print(results, as_json)
-    try:
-        then(results)
-    except SureboundError as error:
-        raise fail(error) from None
+    then(results)
     raise typer.Exit(_status(results, status))

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import logging
+import math
 import time
 import warnings
 from collections import deque
@@ -21,6 +22,8 @@ _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 5
 _POLL_SECONDS = 0.005
 _BLOCKS_A_TASK = 8
+_CENSUS_SECONDS = 1.0  # between counts of the workers, while no result comes
+_DESERTED_SECONDS = 60.0  # the wait for a new worker, when all have died
 
 
 def _version() -> str:
@@ -53,26 +56,41 @@ class Cluster:
     def threads(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)
 
-    def _in_order(self, futures: Iterator[Any], stopped: Callable[[], bool]) -> Iterator[Any]:
+    def _wait(self, future: Any, stopped: Callable[[], bool], end: float) -> bool:
+        """Whether the future finished before a stop. Waiting on its result with a timeout has a race in Dask."""
+        counted = staffed = time.monotonic()
+        while not stopped():
+            if future.done():
+                return True
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() > counted + _CENSUS_SECONDS:
+                counted = time.monotonic()
+                if self._client.nthreads():
+                    staffed = counted
+                elif counted > end:
+                    break
+                elif counted > staffed + _DESERTED_SECONDS:
+                    raise LimitError("the cluster has lost all its workers", hint="Start some, and run it again.")
+        return False
+
+    def _in_order(self, futures: Iterator[Any], stopped: Callable[[], bool], end: float = math.inf) -> Iterator[Any]:
         """Only a few tasks are out at once, so that memory is flat. Dask runs a lost worker's tasks again."""
         from distributed import KilledWorker
 
         window = deque(itertools.islice(futures, 3 * self.threads))
         try:
-            while window and not stopped():
-                if not window[0].done():  # waiting on the result with a timeout has a race in Dask
-                    time.sleep(_POLL_SECONDS)
-                    continue
+            while window and self._wait(window[0], stopped, end):
                 window.extend(itertools.islice(futures, 1))
                 yield window.popleft().result()
         except (KilledWorker, CancelledError, OSError) as error:
             raise LimitError(f"the cluster failed: {type(error).__name__}: {error}") from None
 
-    def each(self, works: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
+    def each(self, works: Iterable[Callable[[], _Result]], seconds: float = math.inf) -> Iterator[_Result]:
+        """Results in order. Tasks keep to their own budgets; `seconds` ends the wait if no worker is left."""
         import cloudpickle
 
         futures = (self._client.submit(_call, cloudpickle.dumps(work), pure=False) for work in works)
-        return self._in_order(futures, lambda: False)
+        return self._in_order(futures, lambda: False, time.monotonic() + seconds)
 
     def dispatch(self, sampler: Sampler, blocks: Iterable[Block], pool: WorkerPool) -> Iterator[Tallies]:
         import cloudpickle

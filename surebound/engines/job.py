@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 _Item = TypeVar("_Item")
 
 DEFAULT_SECONDS = 60.0
+_RETRY_FACTOR = 2  # a case that ran out of time is tried again with at least this many times as much, or all there is
 
 
 class Interrupted(KeyboardInterrupt):
@@ -63,7 +65,7 @@ class Job(Generic[E]):
         self._default_seconds = default_seconds
         self.progress: Progress = progress or (lambda *_: None)
         self._notices: dict[Notice, None] = {}
-        self._entries: list[E] = []
+        self._entries: dict[int, tuple[E, ...]] = {}
         self._program: Program | None = None
         self._began = time.perf_counter()
 
@@ -119,18 +121,40 @@ class Job(Generic[E]):
         return job
 
     def run(self, items: Sequence[_Item], solve: Callable[[int, _Item, "WorkerPool"], Iterable[E]]) -> Results[E]:
+        """Each item gets an equal share of the time that is left.
+
+        One that runs out of it does not stop the others. It is tried again when they are done, with what they left.
+        """
         from sysmodel.compile.kernel import working_time
         from sysmodel.compile.workers import WorkerPool
 
         end = math.inf if self._budget is None else working_time() + self._budget
+        waiting = deque((index, 0.0) for index in range(len(items)))  # each with the seconds that were too few
+        too_slow: dict[int, LimitError] = {}
         try:
-            for index, item in enumerate(items):
-                share = self._default_seconds if self._budget is None else (end - working_time()) / (len(items) - index)
-                pool = WorkerPool(self._workers, share, lambda: self.progress("compiling", 0, 0))
+            while waiting:
+                left = end - working_time()
+                seconds = self._default_seconds if self._budget is None else left / len(waiting)
+                index, too_few = waiting.popleft()
+                if index in too_slow:
+                    seconds = min(max(seconds, _RETRY_FACTOR * too_few), left)
+                    if seconds <= too_few:
+                        continue
+                pool = WorkerPool(self._workers, seconds, lambda: self.progress("compiling", 0, 0))
                 self.lap()
-                self._entries += solve(index, item, pool)
+                try:
+                    self._entries[index] = tuple(solve(index, items[index], pool))
+                    too_slow.pop(index, None)
+                except LimitError as error:
+                    if pool.reason != "budget":
+                        raise
+                    too_slow[index] = error
+                    if self._budget is not None:
+                        waiting.append((index, max(seconds, 0.0)))
                 if pool.reason == "interrupted":
                     raise KeyboardInterrupt
+            if too_slow:
+                raise _with_count(too_slow, len(items))
         except KeyboardInterrupt:
             raise Interrupted(self._results()) from None
         except LimitError as error:
@@ -139,4 +163,13 @@ class Job(Generic[E]):
         return self._results()
 
     def _results(self) -> Results[E]:
-        return Results(self._command, self.model, self.notices, tuple(self._entries))
+        entries = (entry for index in sorted(self._entries) for entry in self._entries[index])
+        return Results(self._command, self.model, self.notices, tuple(entries))
+
+
+def _with_count(errors: Mapping[int, LimitError], total: int) -> LimitError:
+    """The first error, saying how many cases have no answer."""
+    first = errors[min(errors)]
+    if total > 1:
+        first.message += f"; {len(errors):,} of the {total:,} cases had no answer in time"
+    return first

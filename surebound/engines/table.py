@@ -132,9 +132,8 @@ def solve(verb: str, job: Job[Any], group: Sequence[Case], options: Any, pool: "
     except Stopped:
         if pool.reason == "interrupted":
             raise KeyboardInterrupt from None
-        raise LimitError(
-            "the time ran out", Location(job.model), _advised("Raise --max-seconds.", verb, case)
-        ) from None
+        message = f"the time ran out on {top}" if (top := case.parameters.get("top")) else "the time ran out"
+        raise LimitError(message, Location(job.model), _advised("Raise --max-seconds.", verb, case)) from None
     except LimitError as error:
         if verb != ESTIMATE:  # a model that is too much for the sampler is seldom easier for the others
             error.hint = _advised(error.hint, verb, case)

@@ -3,15 +3,16 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, Unpack, runtime_checkable
+from typing import Any, Protocol, Unpack, runtime_checkable
 
 from surebound.inputs import arguments
 from surebound.inputs.options import PathLike, Reading, reading_of, takes
-from sysmodel.errors import ModelError
+from sysmodel.errors import Location, ModelError
 from sysmodel.parsing.text import recording
 from sysmodel.petri.net import PetriNet
 from sysmodel.readers.formats import (
     DesignSource,
+    Rewarded,
     Source,
     graph_source,
     narrowed,
@@ -19,9 +20,7 @@ from sysmodel.readers.formats import (
     refuse_graph_options,
 )
 from sysmodel.rules.builder import ModelBuilder
-
-if TYPE_CHECKING:
-    pass
+from sysmodel.rules.hooks import HookFile
 
 
 class Model:
@@ -119,6 +118,7 @@ def source_of(model: ModelLike, **reading: Unpack[Reading]) -> Source:
         options["max_faults"] = arguments.whole("max_faults", options["max_faults"], 0)
     if "below" in options:
         options["below"] = arguments.between("below", options["below"], 0)
+    no_hooks = options.pop("no_hooks", False) or os.environ.get("SUREBOUND_NO_HOOKS", "").strip() not in ("", "0")
     source: Source
     if isinstance(model, Model | ModelBuilder | PetriNet):
         if "format" in options or "hooks" in options:
@@ -134,4 +134,14 @@ def source_of(model: ModelLike, **reading: Unpack[Reading]) -> Source:
         if not (isinstance(paths, Sequence) and paths and all(isinstance(path, str | os.PathLike) for path in paths)):
             raise ModelError(f"model must be a file name, a loaded model, a builder or a NetworkX graph, not {model!r}")
         source = open_source(list(map(Path, paths)), options)
+    if no_hooks:
+        _refuse_hooks(source.source if isinstance(source, Rewarded) else source)
     return narrowed(source, options)
+
+
+def _refuse_hooks(source: Source) -> None:
+    """A builder's functions are the caller's own code, so only a hooks file is refused."""
+    if isinstance(hooks := getattr(source, "hooks", None), HookFile):
+        hint = "If you trust it, leave out --no-hooks, and unset SUREBOUND_NO_HOOKS."
+        where = hooks.named_at or Location(source.name)
+        raise ModelError(f"the model would run the Python code in {hooks.path}, and hooks are turned off", where, hint)

@@ -52,6 +52,7 @@ class Reading(TypedDict, total=False):
 
     format: Annotated[str | None, _text("F", "The model's format, if not its extension's.")]
     hooks: Annotated[PathLike | None, _text("FILE", "Python hooks; overrides the model's HOOKS line.")]
+    no_hooks: Annotated[bool, Option("Refuse a model that would run Python, as SUREBOUND_NO_HOOKS=1 does.", bool)]
     require: Annotated[str | None, _text("EXPR", "A PMS requirement, such as '2 of P and 5 of M'.")]
     top: Annotated[str | None, _text("NAME", "The event to solve for; every top event by default.")]
     max_faults: Annotated[int | None, _whole("K", "Cut a system's chain where more than K components are down.")]

@@ -31,6 +31,8 @@ from sysmodel.petri.observing import Watch
 from sysmodel.readers.formats import DesignSource, Source
 from sysmodel.systems.deviates import with_deviates_named
 
+_KEPT_APART = ("require", "top", "format", "hooks", "no_hooks")  # stored under their own keys, or fixing no number
+
 
 class _Layout(NamedTuple):
     """A study's points, each of which gives so many `results`, and the text of the model."""
@@ -103,7 +105,7 @@ def _definition(layout: _Layout, given: ForSweep, watch: Watch, times: Sequence[
         **{name: x for name, x in watch._asdict().items() if x is not None},
         "require": reading.get("require"),
         "top": reading.get("top"),
-        **{name: str(x) for name, x in reading.items() if name not in ("require", "top", "format", "hooks")},
+        **{name: str(x) for name, x in reading.items() if name not in _KEPT_APART},
         "points": hashlib.sha256(json.dumps([layout.points, layout.results]).encode()).hexdigest()[:16],
     }
     as_json = json.dumps(definition, default=lambda x: x.tolist() if hasattr(x, "tolist") else list(x))

@@ -109,7 +109,7 @@ class Driver:
         cluster = self._cluster
         if cluster and (self.plan.engine != "estimate" or len({p.number // _BATCH for p in points}) >= cluster.threads):
             works = (partial(_remotely, batch) for batch in self._batches(points, level, cluster.threads))
-            return itertools.chain.from_iterable(cluster.each(works))
+            return itertools.chain.from_iterable(cluster.each(works, self.left))
         dispatch = partial(ledger, self.store, onward=cluster.dispatch if cluster else in_threads)
         solve = partial(
             batches.solve,

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from surebound.studies.locking import has_locks, locked
 from sysmodel.errors import LimitError, Location, ModelError
 
 SCHEMA = 1
@@ -111,11 +112,13 @@ class Store:
 
 
 @contextlib.contextmanager
-def _connected(path: Path, mode: str) -> Iterator[Store]:
+def _connected(path: Path, locks: bool) -> Iterator[Store]:
+    """A plain name is used where it can be, since SQLite refuses the URI of a Windows share."""
     where = Location(str(path))
     try:
-        address = f"{path.resolve().as_uri()}?mode={mode}"
-        with contextlib.closing(sqlite3.connect(address, uri=True, timeout=60, isolation_level=None)) as connection:
+        address = str(path.resolve()) if locks else f"{path.resolve().as_uri()}?vfs=unix-none"
+        connection = sqlite3.connect(address, uri=not locks, timeout=60, isolation_level=None)
+        with contextlib.closing(connection):
             connection.execute("PRAGMA trusted_schema = OFF")
             yield Store(path, connection)
     except sqlite3.Error as error:
@@ -133,37 +136,25 @@ def reading(path: Path) -> Iterator[Store]:
     """Opened for writing where that is allowed, only so that SQLite can undo a write that was cut short."""
     if not path.is_file():
         raise ModelError("there is no such study", Location(str(path)))
-    with _connected(path, "rw") as store:
+    locks = has_locks(path.resolve().parent)
+    # Without locks, a reader would take a live run's journal for that of a write cut short.
+    with contextlib.nullcontext() if locks else locked(path, by_system=False), _connected(path, locks) as store:
         store.check()
         yield store
 
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[Store]:
-    """The lock is the operating system's, so it goes when its holder does, however that ends."""
-    import filelock
-
     if not path.resolve().parent.is_dir():
         raise ModelError("cannot write the study: its folder does not exist", Location(str(path)))
-    lock = filelock.FileLock(f"{path.resolve()}.lock", blocking=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise ModelError("another run is writing this study", Location(str(path)), "Wait for it, or stop it.") from None
-    except OSError as error:
-        raise ModelError(f"cannot write the study: {error.strerror}", Location(str(path))) from None
-    try:
-        with _connected(path, "rwc") as store:
+    locks = has_locks(path.resolve().parent)
+    with locked(path, by_system=locks), _connected(path, locks) as store:
+        if not store.empty:
+            store.check()
+        try:
+            yield store
+        except KeyboardInterrupt:
             if not store.empty:
-                store.check()
-            try:
-                yield store
-            except KeyboardInterrupt:
-                if not store.empty:
-                    store.commit()
-                raise
-            store.commit()
-    finally:
-        with contextlib.suppress(OSError):
-            Path(lock.lock_file).unlink()
-        lock.release()
+                store.commit()
+            raise
+        store.commit()

@@ -1,5 +1,6 @@
 """The verb `bounds`."""
 
+import math
 from functools import partial
 from typing import Any, Unpack
 
@@ -11,7 +12,7 @@ from surebound.inputs.cases import Case, cases
 from surebound.inputs.models import ModelLike, source_of
 from surebound.inputs.options import ForBounds, reading_of, takes
 from surebound.results.entries import Bounds, Results, against
-from sysmodel.errors import Location, ModelError, Notice
+from sysmodel.errors import LimitError, Location, ModelError, Notice
 
 
 @takes(ForBounds)
@@ -55,10 +56,12 @@ def bounds(model: ModelLike, **given: Unpack[ForBounds]) -> Results[Bounds]:
         assert cluster is not None
         budget = given["max_seconds"]
         seconds = DEFAULT_SECONDS if budget is None else budget * min(cluster.threads / len(listed), 1)
-        answers = cluster.each(partial(_alone, case, options, seconds) for case in listed)
+        answers = cluster.each((partial(_alone, case, options, seconds) for case in listed), budget or math.inf)
 
         def collect(*_: Any) -> list[Bounds]:
-            entry, notices = next(answers)
+            if (answer := next(answers, None)) is None:
+                raise LimitError("the time ran out before the cluster answered", Location(source.name))
+            entry, notices = answer
             job.warn(notices)
             return [against(target, entry)]
 

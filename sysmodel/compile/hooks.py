@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 
 import numba
 from numba import types
+from numba.core.ccallback import CFunc
 
 from sysmodel.compile.hook_closure import Closure, Uncompilable
 from sysmodel.compile.hook_types import NUMBERS, VALUES, Layout, StateType, state_maker
-from sysmodel.compile.kernel import cached_in, intrinsic, source_digest
+from sysmodel.compile.kernel import intrinsic, source_digest
 from sysmodel.compile.llvm_expressions import HookUse
+from sysmodel.compile.numba_cache import NumbaCache
 from sysmodel.compile.tabled import tabled
 from sysmodel.errors import ModelError, Notice
 from sysmodel.rules.expressions import Kind
@@ -119,10 +121,14 @@ def _compile(closure: Closure, layout: Layout, use: HookUse, key: str) -> Entry 
     state = StateType(layout, hashlib.sha256(repr(layout).encode()).hexdigest()[:16], writable=use.effect)
     parts = {"HOOK": closure.function, "STATE": state_maker(state), "ARGUMENTS": _unpacker(use.kinds)}
     entry = _bound(_guarded, key, CALL=numba.njit(_bound(_effect if use.effect else _query, key, **parts)))
+    compiled = CFunc(entry, ((NUMBERS, VALUES, NUMBERS), types.int64), locals={}, options={})
+    if closure.cacheable:
+        compiled._cache = NumbaCache("compiled-hooks", key)
     try:
-        with cached_in("hooks") as cache, warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
-            compiled = numba.cfunc(types.int64(NUMBERS, VALUES, NUMBERS), cache=cache and closure.cacheable)(entry)
+            compiled._targetdescr.target_context.refresh()  # a hook may call on Numba's runtime, as kernels never do
+            compiled.compile()
     except Exception as error:  # Numba reports unsupported Python through many unrelated types
         lines = [line.strip() for line in re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()]
         return next((line[:200] for line in lines if line and not line.startswith("Failed in")), type(error).__name__)

@@ -1,18 +1,14 @@
 """Turns LLVM IR into machine code, keeping the result in memory and on disk."""
 
-import contextlib
 import functools
-import hashlib
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
 from numba.core.compiler_lock import global_compiler_lock
 
-from sysmodel.cache import cache_folder
+from sysmodel import cache
 
 _WORTH_CACHING = 20_000  # bytes of IR
 _WORTH_OPTIMISING = 2_000_000
@@ -34,37 +30,20 @@ def _machine(optimise: bool) -> Any:
     return target.create_target_machine(llvm.get_host_cpu_name(), features, opt=2 if optimise else 0, jit=True)
 
 
-def _read(path: Path) -> bytes | None:
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            return stored[32:]
-    return None
-
-
-def _write(path: Path, code: bytes) -> None:
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(exist_ok=True)
-        path.write_bytes(hashlib.sha256(code).digest() + code)
-        for old in sorted(path.parent.iterdir(), key=os.path.getmtime)[:-_FILES_KEPT]:
-            old.unlink()
-
-
 @functools.lru_cache(maxsize=32)
 def load(text: str, names: Sequence[str], optimise: bool = True) -> Library:
     with global_compiler_lock:
         machine = _machine(optimise and len(text) < _WORTH_OPTIMISING)
-        folder = cache_folder() if len(text) > _WORTH_CACHING else None
+        cached = len(text) > _WORTH_CACHING
         host = f"{llvmlite.__version__} {optimise} {machine.triple} {llvm.get_host_cpu_features().flatten()}"
-        path = folder and folder / "models" / hashlib.sha256((host + text).encode()).hexdigest()
-        code = _read(path) if path else None
+        code = cache.fetch("models", host + text) if cached else None
         if code is None:
             module = llvm.parse_assembly(text)
             module.triple, module.data_layout = machine.triple, str(machine.target_data)
             module.verify()
             code = machine.emit_object(module)
-            if path:
-                _write(path, code)
+            if cached:
+                cache.keep("models", host + text, code, _FILES_KEPT)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()

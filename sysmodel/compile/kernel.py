@@ -4,14 +4,11 @@ Kernels allocate nothing, so they are compiled without reference counts; the Pyt
 calls one owns its arrays. They release the GIL, and never raise. They avoid `:=`, which Numba cannot always type.
 """
 
-import contextlib
 import functools
 import hashlib
-import pickle
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -21,7 +18,7 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from sysmodel.cache import cache_folder
+from sysmodel.compile.numba_cache import NumbaCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -32,20 +29,6 @@ Flags = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _PACKAGES = ("sysmodel", "mc", "exact")
-_CONFIG_LOCK = threading.RLock()
-
-
-@contextlib.contextmanager
-def cached_in(name: str) -> Iterator[bool]:
-    """Send the cache of whatever is decorated inside to a folder of ours. Yields whether there is one."""
-    folder = cache_folder()
-    with _CONFIG_LOCK:
-        before = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder / name) if folder else before
-        try:
-            yield folder is not None
-        finally:
-            numba.config.CACHE_DIR = before
 
 
 @functools.cache
@@ -65,28 +48,22 @@ def _imports(module: str) -> set[str]:
 
 @functools.cache
 def source_digest(module: str) -> str:
-    """Numba notices changes to a kernel's own file only, so the cache is keyed by all that it may inline."""
+    """Changes with the module's source, and with that of all that its kernels may inline."""
     reached, pending = {__name__, module}, [module]
     while pending:
         fresh = _imports(pending.pop()) - reached
         reached |= fresh
         pending += fresh
-    sources = map(_inlined_source, sorted(reached))
-    return hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).hexdigest()[:16]
+    own = Path(str(sys.modules[module].__file__))
+    written = str(own.stat().st_mtime_ns).encode()  # an upgrade may change no more than a constant that it imports
+    return hashlib.sha256(b"".join([written, own.read_bytes(), *map(_inlined_source, sorted(reached))])).hexdigest()[:16]
 
 
 def kernel(function: _Function) -> _Function:
     """A compiled function that Python calls."""
-    with cached_in(f"kernels/{source_digest(function.__module__)}") as cache:
-        dispatcher = numba.njit(cache=cache, **_OPTIONS)(function)
-    store = dispatcher._cache
-    if hasattr(store, "_load_overload"):
-        # Before loading from its cache, Numba spends half a second importing all that it needs to compile.
-        def load(signature: Any, context: Any) -> Any:
-            with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-                return store._load_overload(signature, context)
-
-        store.load_overload = load
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    module = function.__module__
+    dispatcher._cache = NumbaCache("compiled", f"{module}.{function.__qualname__} {source_digest(module)}")
     return cast(_Function, dispatcher)
 
 

@@ -36,15 +36,15 @@ class AssistFile:
         self.document = Document(self.name, read_text(paths[0]))
         self.statements: list[Node] = self.document.parse("assist").args
         self._quotes: dict[int | None, list[Node]] = {}
-        self.hooks_line: Location | None = None
+        named_at: Location | None = None
         lines = [s for s in self.statements if s.data == "directive" and s.args[0].upper() == "HOOKS"]
         for i, line in enumerate(lines):
             if i > 0 or len(line.args) != 2 or getattr(line.args[1], "type", "") != "STRING":
                 raise ModelError('a model has one HOOKS line, such as HOOKS "file.py";', self.document.where(line))
         if lines and hooks is None:
-            self.hooks_line = self.document.where(lines[0])
-            hooks = sibling(paths[0], lines[0].args[1][1:-1], self.hooks_line)
-        self.hooks = HookFile(hooks) if hooks else None
+            named_at = self.document.where(lines[0])
+            hooks = sibling(paths[0], lines[0].args[1][1:-1], named_at)
+        self.hooks = HookFile(hooks, named_at) if hooks else None
 
     def quoted(self, token: Token) -> list[Node]:
         """The SURE statements in quoted text, padded so that lines and columns are the file's."""
@@ -102,8 +102,8 @@ class _Reading:
 
     def _finish(self, start: list[int], run_code: bool) -> RuleModel:
         hooks, settings = self._file.hooks, self._sure.settings()
-        if hooks and run_code and self._file.hooks_line:
-            self._draft.warn("hooks", f"running the Python code in {hooks.path}", self._file.hooks_line)
+        if hooks and run_code and hooks.announcement:
+            self._draft.notices[hooks.announcement] = None
         importance = self._expressions.find_hook("importance")
         trim = [name for name in map(self._expressions.find_hook, ("faults_needed", "fault_rate_limit")) if name]
         if len(trim) == 1:

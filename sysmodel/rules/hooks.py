@@ -1,6 +1,7 @@
 """Python hooks: loading a hooks file, and calling a hook in the interpreter."""
 
 import ast
+import logging
 import math
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,12 +11,14 @@ from types import ModuleType
 from typing import Any
 
 from sysmodel import limits
-from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.errors import Location, ModelError, notice, suggest
 from sysmodel.parsing.text import read_text
 from sysmodel.rules.expressions import Variable
 from sysmodel.rules.model import HookFunction, RuleModel
 from sysmodel.rules.operations import Value
 from sysmodel.rules.simulations import Simulation
+
+ANNOUNCEMENTS = logging.getLogger("surebound.hooks")
 
 
 def hook_key(name: str) -> str:
@@ -24,10 +27,15 @@ def hook_key(name: str) -> str:
 
 
 class HookFile:
-    """A file of hooks. Its code runs only when `functions` is first called."""
+    """A file of hooks. Its code runs only when `functions` is first called.
 
-    def __init__(self, path: Path) -> None:
+    If a model named it, at `named_at`, the user may not know of it. Then it is announced before it runs.
+    """
+
+    def __init__(self, path: Path, named_at: Location | None = None) -> None:
         self.path = path
+        self.named_at = named_at
+        self.announcement = named_at and notice("hooks", f"running the Python code in {path}", named_at)
         self.text = read_text(path)
         try:
             self._tree = ast.parse(self.text, str(path))
@@ -47,6 +55,8 @@ class HookFile:
 
     def functions(self) -> dict[str, HookFunction]:
         if self._functions is None:
+            if self.announcement:
+                ANNOUNCEMENTS.info(self.announcement.message)
             module = ModuleType(f"surebound_hooks_{self.path.stem}")
             module.__file__ = str(self.path)
             try:
