@@ -78,3 +78,17 @@ def test_a_worker_killed_midway_changes_nothing(cluster, write, tmp_path):
 def test_an_unreachable_scheduler_is_reported_before_any_work(write, tmp_path):
     found = process("sweep", write("m.ast", POOL), "--out", tmp_path / "s", "--scheduler", free_address())
     assert found.returncode == 2 and "cannot reach" in found.stderr and not (tmp_path / "s").exists()
+
+
+def test_a_sweep_keeps_to_its_time_when_every_worker_dies(cluster, write, tmp_path):
+    """Last in this file, since it leaves the cluster empty."""
+    study = tmp_path / "s"
+    command = ["sweep", write("m.ast", POOL), "--vary", "LAMBDA=1e-5:1e-3:400:log", "-r", 1e6, "--out", study]
+    child = started(*command, "--max-seconds", 6, "--scheduler", cluster[0], until=study.exists)
+    for worker in cluster[1][1:]:
+        worker.kill()
+    try:
+        assert child.wait(50) == 3
+    finally:
+        child.kill()
+    assert not surebound.load_study(study).complete
