@@ -17,6 +17,7 @@ PERFORMANCE = "performance"  # of a timed Petri net, which can only be sampled
 PROBABILITIES = (UNRELIABILITY, UNAVAILABILITY, STEADY)
 ALL = (*PROBABILITIES, MTTF, *REWARDS)
 TIMED = (UNRELIABILITY, UNAVAILABILITY, REWARD, ACCUMULATED)
+PAST_FAILURE = (UNAVAILABILITY, STEADY, REWARD, ACCUMULATED, STEADY_REWARD)  # the model goes on once it has failed
 
 NEVER_FAILS = notice("infinite", "the system may never fail, so its mean time to failure is infinite")
 ENDLESS_REWARD = "the system may never fail, so its reward to failure is not defined"

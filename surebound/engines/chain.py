@@ -38,7 +38,7 @@ def solve(job: Job[Any], group: Sequence[Case], options: ExactOptions, pool: Wor
         program = job.survey(rewards.prepared(model, measure), max(times), pool, _SURVEYED, quietly=True).program
         work = partial(rewards.solve, program, measure, times, pool.checkpoint, options.max_states)
     else:
-        program = job.survey(model, max(times), pool, _SURVEYED).program
+        program = job.survey(model, max(times), pool, _SURVEYED, past_failure=measure in measures.PAST_FAILURE).program
         work = partial(
             markov.solve,
             program,

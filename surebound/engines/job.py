@@ -101,7 +101,13 @@ class Job(Generic[E]):
         return self._program
 
     def survey(
-        self, model: RuleModel, mission: float, pool: "WorkerPool", states: int, quietly: bool = False
+        self,
+        model: RuleModel,
+        mission: float,
+        pool: "WorkerPool",
+        states: int,
+        quietly: bool = False,
+        past_failure: bool = False,
     ) -> "Explorer":
         """Explore the likeliest states, and warn of what is wrong in them, or if `quietly` only raise."""
         from mc.paths.explored.graph import Explorer
@@ -109,7 +115,7 @@ class Job(Generic[E]):
 
         explorer = Explorer(self.program(model, pool), mission)
         pool.run(lambda: explorer.grow(states))
-        notices = pool.run(lambda: survey(explorer))
+        notices = pool.run(lambda: survey(explorer, past_failure))
         if not quietly:
             self.warn(notices)
         return explorer

@@ -45,6 +45,10 @@ def _rules(case: Case, _: Any) -> bool:
     return isinstance(case.source, RuleModel) or callable(case.source)
 
 
+def is_rules_at_time_zero(case: Case, options: Any = None) -> bool:
+    return case.time == 0 and _rules(case, options)
+
+
 def _independent(case: Case, options: Any) -> bool:
     return not _rules(case, options)
 
@@ -87,6 +91,8 @@ def _sets_not_markov(case: Case, options: ExactOptions | None) -> ModelError | N
 
 # A verb uses the first of its engines that reads the case and has its measure.
 ENGINES = (
+    *(Engine(verb, "time_zero", is_rules_at_time_zero, measures.TIMED) for verb in (ESTIMATE, EXACT)),
+    Engine(BOUNDS, "time_zero", is_rules_at_time_zero, [UNRELIABILITY]),
     Engine(ESTIMATE, "net_sampler", _timed_net, [PERFORMANCE]),
     Engine(ESTIMATE, "path_sampler", _rules, measures.ALL, _moments_only),
     Engine(ESTIMATE, "static_sampler", _independent, [*PROBABILITIES, MTTF]),
@@ -121,6 +127,12 @@ def _advised(hint: str, verb: str, case: Case) -> str:
 
 def solve(verb: str, job: Job[Any], group: Sequence[Case], options: Any, pool: "WorkerPool") -> list[Any]:
     """An entry for each case of one model. `options` are of the verb's kind in `settings`."""
+    parts = ([case for case in group if is_rules_at_time_zero(case) == zero] for zero in (True, False))
+    at_zero, later = (iter(_solve(verb, job, part, options, pool) if part else ()) for part in parts)
+    return [next(at_zero if is_rules_at_time_zero(case) else later) for case in group]
+
+
+def _solve(verb: str, job: Job[Any], group: Sequence[Case], options: Any, pool: "WorkerPool") -> list[Any]:
     from sysmodel.compile.workers import Stopped
 
     case = group[0]

@@ -177,8 +177,6 @@ def cases(
             ([None], []) if measure not in measures.TIMED else (list(times), []) if times else _own_times(model)
         )
         case = _routed(model, measure, as_rules)
-        if 0 in moments and (isinstance(case.source, RuleModel) or callable(case.source)):
-            arguments.between("time", 0, 0)
         if measure == measures.REWARD and isinstance(model, RuleModel) and has_costs(model):
             assumed.append(notice("ignored", f"costs are no part of the rate at T; see {measures.ACCUMULATED}"))
         case = replace(case, parameters=parameters, notices=(*model.notices, *assumed, *case.notices))

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from mc.options import STATIC_METHODS
+from surebound.engines import table
 from surebound.engines.job import DEFAULT_SECONDS, Job
 from surebound.inputs import arguments
 from surebound.inputs.cases import Case, cases
@@ -11,7 +12,7 @@ from surebound.inputs.models import ModelLike, source_of
 from surebound.inputs.options import ForValidate, reading_of, takes
 from surebound.results.entries import Results, Validation
 from sysmodel import measures
-from sysmodel.errors import ModelError
+from sysmodel.errors import ModelError, notice
 from validation import verdict
 from validation.verdict import Claim
 
@@ -50,6 +51,12 @@ def validate(model: ModelLike | None = None, **given: Unpack[ForValidate]) -> Re
         raise ModelError("give either a model, or --suite with no --time, --set or --value")
     name, listed = ("suite", _suite()) if model is None else _claimed(model, given)
     job = Job[Validation].asked("validate", name, given, 2 * DEFAULT_SECONDS)
+    if any(table.is_rules_at_time_zero(case) for case, _ in listed):
+        message = "at time 0 every verb solves the initial state in one way, so there is nothing to compare"
+        listed = [(case, claim) for case, claim in listed if not table.is_rules_at_time_zero(case)]
+        if not listed:
+            raise ModelError(message, hint="Use exact.")
+        job.warn([notice("ignored", message)])
 
     def solve(index: int, item: tuple[Case, Claim | None], pool: "WorkerPool") -> list[Validation]:
         case, claim = item

@@ -8,7 +8,7 @@ from sysmodel.errors import notice
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.draft import assign, immediate
 from sysmodel.rules.expressions import Variable
-from sysmodel.rules.model import RuleModel, Start
+from sysmodel.rules.model import NOTHING, Rule, RuleModel, Start, Timing
 
 MOST_PHASES = 64
 ASSUMED = notice("assumed-law", "each law that is not exponential is replaced by the exponential with its mean")
@@ -21,6 +21,15 @@ def exponential(model: RuleModel, rate: Callable[[Delay], float] = lambda delay:
         for rule in model.rules
     )
     return replace(model, rules=tuple(rules)) if model.aged else model
+
+
+def stopped_clocks(model: RuleModel) -> RuleModel:
+    """Another model, which stays for ever as this one is at time 0: every rule that takes time has the rate 0."""
+    rules = (
+        rule if rule.priority else Rule(rule.name, rule.guard, Timing.SLOW, NOTHING, where=rule.where)
+        for rule in model.rules
+    )
+    return replace(model, rules=tuple(rules))
 
 
 def phased(model: RuleModel) -> RuleModel:

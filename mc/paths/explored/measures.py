@@ -42,7 +42,7 @@ class Explored:
             )
         else:
             subject.pool.run(lambda: explorer.grow(_SURVEYED))
-        notices = subject.pool.run(lambda: survey(explorer))
+        notices = subject.pool.run(lambda: survey(explorer, measure in measures.PAST_FAILURE))
         subject.warn(found for found in notices if not (earns and found.code in ("cannot-fail", "unused-rule")))
 
     def asking(self, subject: Subject) -> "Explored":

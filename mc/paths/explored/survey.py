@@ -12,7 +12,8 @@ from sysmodel.rules.draft import WAIT
 from sysmodel.rules.model import VANISHING
 
 
-def survey(explorer: Explorer) -> list[Notice]:
+def survey(explorer: Explorer, past_failure: bool = False) -> list[Notice]:
+    """The graph ends at failure, so for a measure that goes on `past_failure` it cannot say that a rule is unused."""
     model, graph = explorer.program.model, explorer.graph
     causes = graph.cause[: explorer.size]
 
@@ -31,7 +32,10 @@ def survey(explorer: Explorer) -> list[Notice]:
     if len(model.starts) == 1 and causes[0] != ALIVE:
         notices.append(notice("dead-at-start", f"the start state already meets: {model.causes[causes[0]].name}"))
     elif explorer.complete:
-        notices += _unused_rules(explorer) + _no_failure(explorer)
+        fails = bool((causes != ALIVE).any())
+        if not (fails and past_failure):
+            notices += _unused_rules(explorer, " before the system fails" if fails else "")
+        notices += _no_failure(explorer)
     return notices
 
 
@@ -61,11 +65,11 @@ def _endless_loop(explorer: Explorer) -> list[Notice]:
     return [notice("endless-loop", f"from state {state}, fast transitions loop for ever; that counts as survival")]
 
 
-def _unused_rules(explorer: Explorer) -> list[Notice]:
+def _unused_rules(explorer: Explorer, when: str) -> list[Notice]:
     rules = explorer.program.rules
     fired = {rule.where for rule, used in zip(rules, explorer.findings.fired, strict=True) if used}
     unused = sorted({rule.where for rule in rules if rule.where and rule.where not in fired}, key=lambda at: at.line)
-    return [notice("unused-rule", "this rule never fires", where) for where in unused]
+    return [notice("unused-rule", f"this rule never fires{when}", where) for where in unused]
 
 
 def _no_failure(explorer: Explorer) -> list[Notice]:
