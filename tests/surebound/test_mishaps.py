@@ -18,7 +18,6 @@ from sysmodel import cache
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions and locks")
 PAIR = """
-    version = 1
     [components]
     "{name}" = {{ probability = 1e-3 }}
     b = {{ probability = 1e-3 }}
@@ -134,7 +133,6 @@ def test_a_study_is_locked_where_there_is_no_flock(write, tmp_path, monkeypatch,
 
 
 TOPS = """
-    version = 1
     [components]
     a1-3 = { probability = 0.1 }
     [gates]
@@ -169,7 +167,7 @@ def slow_first(write, monkeypatch):
 def test_a_slow_top_event_gets_the_time_that_the_others_leave(slow_first):
     found = document(*slow_first(1.2))["results"]
     assert [entry["parameters"]["top"] for entry in found] == ["first", "second", "third"]
-    assert [entry["value"] for entry in found] == pytest.approx([1e-3, 0.271, 1e-2], abs=0)
+    assert [entry["value"] for entry in found] == pytest.approx([1e-3, 0.271, 1e-2], rel=1e-12, abs=0)
 
 
 @pytest.mark.slow

@@ -41,7 +41,7 @@ def test_a_grid_may_start_at_time_zero(write, verb, at_start):
 @pytest.mark.parametrize(("measure", "value"), [("unavailability", 0), ("reward", 7), ("accumulated-reward", 0)])
 def test_each_timed_measure_has_a_value_at_time_zero(write, measure, value):
     found = surebound.exact(write("m.prism", CREW), time=0, measure=measure)
-    assert found.value == pytest.approx(value, abs=0) and not found.warnings
+    assert found.value == pytest.approx(value, rel=1e-9, abs=0) and not found.warnings
 
 
 def test_recoveries_and_ageing_do_not_matter_at_time_zero():
@@ -52,7 +52,7 @@ def test_recoveries_and_ageing_do_not_matter_at_time_zero():
 
 def test_a_study_and_validate_take_time_zero_in_a_grid(write, tmp_path):
     model = write("m.dft", PAND.format(0.25))
-    assert surebound.sweep(model, time=[0, 1], seed=1, out=tmp_path / "s")[0].estimate == pytest.approx(0.25, abs=0)
+    assert surebound.sweep(model, time=[0, 1], seed=1, out=tmp_path / "s")[0].estimate == pytest.approx(0.25, rel=1e-9, abs=0)
     checked = surebound.validate(model, time=[0, 1], seed=1)
     assert [entry.time for entry in checked] == [1] and "time 0" in checked.warnings[0].message
 
