@@ -25,7 +25,7 @@ from surebound.studies.search import Seeking
 from surebound.studies.specs import Spec, read_spec
 from surebound.studies.study import Study
 from surebound.version import __version__
-from sysmodel.errors import ModelError
+from sysmodel.errors import ModelError, Notice
 from sysmodel.parsing.text import recording
 from sysmodel.petri.observing import Watch
 from sysmodel.readers.formats import DesignSource, Source
@@ -44,6 +44,7 @@ class _Layout(NamedTuple):
     results: int
     seeking: Seeking | None
     files: dict[str, str]
+    notices: list[Notice]
 
 
 def _design(specs: Mapping[str, Spec], given: ForSweep) -> str:
@@ -70,8 +71,10 @@ def _lay_out(model: ModelLike, given: ForSweep, options: Options, watch: Watch, 
         settings = dict(given["set"] or {})
         plan = Plan(source, engine, given["measure"], settings, options, watch if engine == table.ESTIMATE else None)
         points = designs.points_of(design, specs, arguments.whole("samples", given["samples"], 2), options.seed)
+        notices: list[Notice] = []
         if sheet is not None:
-            points = [dict(zip(_named(row), row.values(), strict=True)) for row in sheets.read_points(sheet)]
+            rows, notices = sheets.read_points(sheet, lambda row: plan.works(_timed([_point(row)], times[:1], True)[0]))
+            points = list(map(_point, rows))
         varied = list({name: None for values in points for name in values})
         points = _timed(points, times, design == designs.GRID and not solve_for)
         found = plan.first_cases(points)
@@ -81,7 +84,7 @@ def _lay_out(model: ModelLike, given: ForSweep, options: Options, watch: Watch, 
     seeking = Seeking(plan, solve_for, specs, points[0]) if solve_for else None
     files = files_of(model) | {name: text for name, text in read.items() if name != str(sheet)}
     varied = [seeking.name] if seeking else varied
-    return _Layout(plan, design, varied, points, len(found), seeking, files or described(source, found[0]))
+    return _Layout(plan, design, varied, points, len(found), seeking, files or described(source, found[0]), notices)
 
 
 def _definition(layout: _Layout, given: ForSweep, watch: Watch, times: Sequence[float]) -> dict[str, Any]:
@@ -131,6 +134,7 @@ def conduct(model: ModelLike, path: Path, given: ForSweep) -> Study:
             meta |= {"model": layout.plan.source.name, "definition": definition, "versions": _versions(), "level": 0.0}
             kept.create(meta, layout.files, (store.Point(i, *point) for i, point in enumerate(every)))
         check_same(kept, definition, layout.files)
+        kept.warn((own.code, own.message) for own in layout.notices)
         driver = Driver(layout.plan, kept, workers, seconds, cluster, given["progress"] or (lambda *_: None))
         kept.note(**meta | {"level": driver.level})
         kept.commit()
@@ -170,6 +174,10 @@ def _stored_seed(path: Path) -> int | None:
 
 def _named(names: Any) -> list[str]:
     return ["time" if name.lower() == "time" else name for name in names]
+
+
+def _point(row: Values) -> Values:
+    return dict(zip(_named(row), row.values(), strict=True))
 
 
 def _specs(vary: Mapping[str, Any]) -> dict[str, Spec]:

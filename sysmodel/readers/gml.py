@@ -8,7 +8,8 @@ from typing import Any
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError
 from sysmodel.parsing.text import read_text
-from sysmodel.readers.graphs import Graph, Item
+from sysmodel.readers.graphs import Graph, Item, put, take_defaults
+from sysmodel.readers.unread_attributes import is_directed
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|\n|[\[\]"]|[^\s\[\]"]+')
 _Entries = list[tuple[str, Any, int]]  # a key, its text or its entries, and its line
@@ -29,7 +30,7 @@ def _parse(path: Path) -> _Entries:
                 f"expected {f'a value for {key}' if key else 'a key'}, not {token[:40]!r}", Location(str(path), line)
             )
         else:
-            open_lists[-1].append((key, [] if token == "[" else html.unescape(token.strip('"')), line))
+            open_lists[-1].append((key, [] if token == "[" else html.unescape(token.strip('"')).strip(), line))
             open_lists += [open_lists[-1][-1][1]] * (token == "[")
             line, key = line + token.count("\n"), None
             if len(open_lists) > limits.NESTING:
@@ -39,19 +40,50 @@ def _parse(path: Path) -> _Entries:
     return open_lists[0]
 
 
+def _attributes(entries: _Entries, file: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value, line in entries:
+        put(found, key, value if isinstance(value, str) else _attributes(value, file), Location(file, line))
+    return found
+
+
+def _item(kind: str, entries: _Entries, directed: bool, where: Location) -> Item:
+    """An edge's own `directed` overrides the graph's."""
+    attributes = _attributes(entries, where.file)
+    needed = ("id",) if kind == "node" else ("source", "target")
+    for key in needed:
+        if not isinstance(attributes.get(key), str):
+            raise ModelError(f"this {kind} has no {key}", where)
+        if any(name == key and value != attributes[key] for name, value, _ in entries):
+            raise ModelError(f"this {kind} has more than one {key}", where)
+    ends = tuple(attributes.pop(key) for key in needed)
+    one_way = kind == "edge" and is_directed(attributes.pop("directed", directed), where)
+    return Item(ends, attributes, where, one_way)
+
+
+def _others(entries: _Entries, file: str) -> dict[str, Any]:
+    """The attributes among a graph's nodes and edges, or outside the graph. None of them may be a node or an edge."""
+    for key, value, line in entries:
+        inner = {name for name, _, _ in value} if isinstance(value, list) else set()
+        if key in ("node", "edge", "graph") or inner & {"source", "target", "node", "edge"}:
+            hint = "Nodes and edges go directly inside graph [ ... ], as node [ ... ] and edge [ ... ]."
+            raise ModelError(f"this {key} is not read, and could change the answer", Location(file, line), hint)
+    return _attributes(entries, file)
+
+
 def read_gml(path: Path) -> Graph:
-    graphs, graph = [value for key, value, _ in _parse(path) if key == "graph"], Graph(str(path))
-    if len(graphs) != 1 or not isinstance(graphs[0], list):
-        raise ModelError("expected one graph [ ... ]", Location(str(path)))
-    directed = any(key == "directed" and value != "0" for key, value, _ in graphs[0])
-    for kind, entries, line in graphs[0]:
+    file = str(path)
+    top = _parse(path)
+    graphs = [(value, line) for key, value, line in top if key == "graph"]
+    if len(graphs) != 1 or not isinstance(graphs[0][0], list):
+        raise ModelError("expected one graph [ ... ]", Location(file))
+    entries, start = graphs[0]
+    graph = Graph(file, own=[Item((), _others([entry for entry in top if entry[0] != "graph"], file))])
+    own = _others([entry for entry in entries if entry[0] not in ("node", "edge")], file)
+    directed = is_directed(own.pop("directed", False), Location(file, start))
+    for kind, value, line in entries:
         if kind in ("node", "edge"):
-            data = (
-                {key: value for key, value, _ in entries if isinstance(value, str)} if isinstance(entries, list) else {}
-            )
-            needed, where = ("id",) if kind == "node" else ("source", "target"), Location(str(path), line)
-            if missing := [key for key in needed if key not in data]:
-                raise ModelError(f"this {kind} has no {missing[0]}", where)
-            item = Item(tuple(data[key] for key in needed), data, where, directed and kind == "edge")
+            item = _item(kind, value if isinstance(value, list) else [], directed, Location(file, line))
             (graph.nodes if kind == "node" else graph.links).append(item)
+    take_defaults(graph, own, Location(file, start))
     return graph

@@ -4,10 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
-from sysmodel.errors import Location, ModelError, notice
+from sysmodel.errors import Location, ModelError, Notice, notice
+from sysmodel.parsing.unused import Unused, look_alikes
+from sysmodel.readers.failure_data import Meaning, converted, is_blank, law_of, meaning
+from sysmodel.readers.unread_attributes import Unread, check_direction
 from sysmodel.systems import laws
 from sysmodel.systems.design import Component, Design, Type
 from sysmodel.systems.formulas import UNSET, Formula, Parameter
@@ -16,15 +18,6 @@ from sysmodel.systems.networks.network import Link, Network
 from sysmodel.systems.networks.topologies import topology
 
 TOP = "network"
-_MEANINGS = {
-    **dict.fromkeys(
-        ("failure", "failure_probability", "probability", "unreliability", "unavailability", "q"), "failure"
-    ),
-    **dict.fromkeys(("reliability", "availability"), "reliability"),
-    **dict.fromkeys(("rate", "failure_rate", "lambda"), "rate"),
-    **dict.fromkeys(("repair_rate", "mu"), "repair_rate"),
-    **{name: name for name in ("mttf", "mttr", "fit", "per_million_hours")},
-}
 _PLACES = (("longitude", "latitude"), ("x", "y"))
 
 
@@ -39,9 +32,15 @@ class Item(NamedTuple):
 
 @dataclass
 class Graph:
+    """`own` has the attributes of the graph itself. `noun` is what its format calls an attribute."""
+
     name: str
     nodes: list[Item] = field(default_factory=list)
     links: list[Item] = field(default_factory=list)
+    own: list[Item] = field(default_factory=list)
+    noun: str = "attribute"
+    unused: Unused = field(default_factory=Unused)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def key(name: object) -> str:
@@ -49,8 +48,34 @@ def key(name: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
 
 
-def meaning(name: object) -> str | None:
-    return _MEANINGS.get(re.sub(r"^(link|node|edge)_", "", key(name)))
+def put(attributes: dict[str, Any], name: str, value: object, where: Location) -> None:
+    """Set an attribute. One that is read may be repeated only with the same value."""
+    if is_blank(value):
+        return
+    read = name in ("source", "target", "directed") or meaning(name, "link") or meaning(name, "node")
+    if read and attributes.get(name, value) != value:
+        raise ModelError(f"{name} is given twice, as {attributes[name]} and as {value}", where)
+    attributes[name] = value
+
+
+def with_defaults(items: list[Item], defaults: Mapping[Any, Any]) -> list[Item]:
+    """The items, each with a default for every attribute that it lacks or leaves blank."""
+    named = {str(name): value for name, value in defaults.items()}
+    return [
+        item._replace(attributes=named | {str(name): x for name, x in item.attributes.items() if not is_blank(x)})
+        for item in items
+    ]
+
+
+def take_defaults(graph: Graph, attributes: Mapping[Any, Any], where: Location | None) -> None:
+    """Give the graph its own attributes. NetworkX keeps GraphML's defaults among them, and writes them to GML."""
+    own = {str(name): value for name, value in attributes.items()}
+    nodes, links = (
+        own.pop(name) if isinstance(own.get(name), Mapping) else {} for name in ("node_default", "edge_default")
+    )
+    graph.nodes = with_defaults(graph.nodes, nodes)
+    graph.links = with_defaults(graph.links, links)
+    graph.own.append(Item((), own, where))
 
 
 def generated(spec: str) -> Graph:
@@ -62,50 +87,9 @@ def generated(spec: str) -> Graph:
 def from_networkx(graph: Any) -> Graph:
     nodes = [Item((str(node),), data) for node, data in graph.nodes(data=True)]
     links = [Item((str(a), str(b)), data, None, graph.is_directed()) for a, b, data in graph.edges(data=True)]
-    return Graph(graph.name or "graph", nodes, links)
-
-
-def _numbers(attributes: Mapping[str, Any]) -> dict[str, Decimal]:
-    found: dict[str, Decimal] = {}
-    for name, value in attributes.items():
-        if (what := meaning(name)) is not None and value not in (None, ""):
-            try:
-                number = Decimal(str(value).strip())
-            except InvalidOperation:
-                number = Decimal("NaN")
-            most = 1 if what in ("failure", "reliability") else Decimal("1e300")
-            if not number.is_finite() or not 0 <= number <= most or (number == 0 and what in ("mttf", "mttr")):
-                rule = "within 0..1" if most == 1 else "above 0" if what.startswith("mtt") else "of 0 or more"
-                raise ModelError(f"its {name} must be a number {rule}, not {value!r}")
-            if found.setdefault(what, number) != number:
-                raise ModelError(f"it has two values for {what}")
+    found = Graph(str(graph.name or "graph"), nodes, links)
+    take_defaults(found, graph.graph, None)
     return found
-
-
-def _law(attributes: Mapping[str, Any], repair: Formula | None) -> Law | None:
-    """`repair` is the rate for what has a failure rate, but no repair of its own."""
-    given = _numbers(attributes)
-    lives = [what for what in given if what not in ("repair_rate", "mttr")]
-    if len(lives) > 1 or len(given) - len(lives) > 1:
-        raise ModelError(f"it has both {' and '.join(lives[:2] if len(lives) > 1 else ('repair_rate', 'mttr'))}")
-    if lives in ([], ["failure"], ["reliability"]):
-        if len(given) > len(lives):
-            raise ModelError("it has a repair, but no failure rate")
-        return (
-            Law(laws.FIXED, (float(given["failure"] if "failure" in given else 1 - given["reliability"]),))
-            if lives
-            else None
-        )
-    life, value = lives[0], float(given[lives[0]])
-    rate = 1 / value if life == "mttf" else value * {"fit": 1e-9, "per_million_hours": 1e-6}.get(life, 1)
-    repair = (
-        1 / float(given["mttr"])
-        if "mttr" in given
-        else float(given["repair_rate"])
-        if "repair_rate" in given
-        else repair
-    )
-    return Law(laws.EXPONENTIAL, (rate,)) if repair is None else Law(laws.REPAIRABLE, (rate, repair, 0.0))
 
 
 def _default(design: Design, kind: str, given: Mapping[str, Formula]) -> Law | None:
@@ -145,7 +129,7 @@ def _parts(design: Design, kind: str, items: list[Item], given: Mapping[str, For
     for item in items:
         title, loop = f"{kind} {'--'.join(item.ends)}", len(set(item.ends)) < len(item.ends)
         try:
-            law = _law(item.attributes, repair) if item.attributes else None
+            law = law_of(item.attributes, kind, repair) if item.attributes else None
         except ModelError as error:
             raise ModelError(f"{title}: {error.message}", item.where or Location(design.name)) from None
         if law is None and default is None and kind == "link" and not loop:
@@ -178,6 +162,31 @@ def _place(attributes: Mapping[str, Any]) -> tuple[float, float] | None:
     return None
 
 
+def _unit_notices(graph: Graph) -> list[Notice]:
+    meanings: dict[str, Meaning] = {}
+    for kind, items in (("link", graph.links), ("node", graph.nodes)):
+        names = dict.fromkeys(name for item in items for name in item.attributes)
+        meanings |= {name: meant for name in names if (meant := meaning(name, kind))}
+    try:
+        changed = converted(meanings)
+    except ModelError as error:
+        error.locate(Location(graph.name))
+        raise
+    message = f"converted to hours: {', '.join(changed)}. Times and rates in options and results are in hours too"
+    return [notice("units", message, Location(graph.name))] if changed else []
+
+
+def _unread_notices(graph: Graph, directed: bool) -> list[Notice]:
+    """Raises for an attribute that is not read, if it bears on the answer."""
+    file = Location(graph.name)
+    for item in graph.links:
+        check_direction(item.attributes, item.one_way, directed, item.where or file)
+    for kind, items in (("link", graph.links), ("node", graph.nodes), ("graph", graph.own)):
+        noun = f"{kind} attribute" if graph.noun == "attribute" else graph.noun
+        Unread(graph.unused, kind, noun).report((item.attributes, item.where or file) for item in items)
+    return graph.unused.notices()
+
+
 def draft(graph: Graph, given: Mapping[str, Formula], directed: bool = False) -> Design:
     """`given` has options such as link_failure, each of which becomes a parameter. By default nodes never fail."""
     design, listed = Design(graph.name), dict[str, Item]()
@@ -191,12 +200,15 @@ def draft(graph: Graph, given: Mapping[str, Formula], directed: bool = False) ->
             listed[end] = Item((end,), {}, item.where)
     if not graph.links:
         raise ModelError("the network has no links", Location(graph.name))
+    design.notices += [*graph.notices, *_unread_notices(graph, directed), *_unit_notices(graph)]
+    design.notices += look_alikes("nodes", ((node, item.where) for node, item in listed.items()))
     items = [item._replace(one_way=item.one_way or directed) for item in graph.links]
     parts = _parts(design, "link", items, given)
     links = tuple(Link(item.ends[0], item.ends[1], part, item.one_way) for item, part in zip(items, parts, strict=True))
     nodes = dict(zip(listed, _parts(design, "node", list(listed.values()), given), strict=True))
     named = {node: {key(name): value for name, value in item.attributes.items()} for node, item in listed.items()}
-    labels = {node: str(label) for node, own in named.items() if (label := own.get("label", own.get("name")))}
+    labels = {node: own.get("label", own.get("name")) for node, own in named.items()}
+    labels = {node: str(label).strip() for node, label in labels.items() if not is_blank(label)}
     places = {node: place for node, own in named.items() if (place := _place(own))}
     design.add(TOP, Network(nodes, links, labels=labels, places=places, where=Location(graph.name)))
     return design

@@ -2,11 +2,12 @@
 
 from sysmodel.errors import suggest
 from sysmodel.parsing.sections import Section
+from sysmodel.parsing.unused import look_alikes
 from sysmodel.readers.graphs import Parts
 from sysmodel.systems.dependencies import PLAIN
 from sysmodel.systems.design import Component, Design
 from sysmodel.systems.law_tables import COMPONENT_KEYS, component
-from sysmodel.systems.networks.network import ALL, Link, Network
+from sysmodel.systems.networks.network import Link, Network
 from sysmodel.systems.networks.topologies import topology
 
 
@@ -62,7 +63,7 @@ def read_network(design: Design, name: str, section: Section) -> None:
                 raise entry.error(f"no link touches {node}", hint)
             given[node] = entry
     nodes = {str(node): part((str(node),), False, own) for node, own in given.items()}
-    terminals, sources = (
-        _ids(entries[key]) if key in entries else x for key, x in (("terminals", (ALL,)), ("sources", ()))
-    )
+    terminals = _ids(entries["terminals"]) if "terminals" in entries else None
+    sources = _ids(entries["sources"]) if "sources" in entries else ()
+    design.notices += look_alikes("nodes", ((node, section.where) for node in nodes))
     design.add(name, Network(nodes, tuple(links), terminals, sources, places=places, where=section.where))

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.parsing.unused import folded
 
 PERFECT = -1
 ALL = "all"
@@ -68,7 +69,7 @@ class Network:
 
     nodes: Mapping[str, str | None]  # each one's part
     links: tuple[Link, ...]
-    terminals: tuple[str, ...] = (ALL,)
+    terminals: tuple[str, ...] | None = None  # every node
     sources: tuple[str, ...] = ()
     labels: Mapping[str, str] = field(default_factory=dict)
     places: Mapping[str, tuple[float, float]] = field(default_factory=dict)
@@ -81,12 +82,29 @@ class Network:
     def title(self, node: str) -> str:
         return f"{node} ({self.labels[node]})" if self.labels.get(node, node) != node else node
 
+    @cached_property
+    def _labels_of_others(self) -> set[str]:
+        return {label for node, label in self.labels.items() if label != node}
+
     def node_named(self, name: str) -> str:
-        """A node by its id, or else by its label, in any case if that is not ambiguous."""
-        if name in self.nodes:
+        """A node by its id or its label, in any case or spacing if that is not ambiguous.
+
+        `id:3` and `label:3` say which is meant, where one node's id is another's label.
+        """
+        if name in self.nodes and name not in self._labels_of_others:
             return name
-        for fold in (str, str.casefold):
-            found = [node for node in self.nodes if fold(name) in (fold(node), fold(self.labels.get(node, node)))]
+        ids = {node: node for node in self.nodes}
+        tables = [ids, self.labels]
+        prefix, _, rest = name.partition(":")
+        if rest and prefix in ("id", "label") and name not in ids and name not in self.labels.values():
+            name = rest
+            tables = [ids if prefix == "id" else self.labels]
+        for fold in (str, folded):
+            wanted = fold(name)
+            found = list({node: None for table in tables for node, own in table.items() if fold(own) == wanted})
+            if len(found) > 1 and name == found[0] and len(tables) > 1:
+                message = f"{name} is the id of one node, and the label of the node with the id {found[1]}"
+                raise ModelError(message, hint=f"Write id:{name} or label:{name}.")
             if len(found) > 1:
                 raise ModelError(
                     f"{name} names {len(found)} nodes", hint=f"Give one of the ids {', '.join(found[:10])}."
@@ -101,9 +119,12 @@ class Network:
     @cached_property
     def ends(self) -> tuple[list[str], list[str]]:
         """The sources and the terminals, by id. A directed graph with no sources starts at its first terminal."""
-        everything = [name.lower() for name in self.terminals] == [ALL] and self.terminals[0] not in self.nodes
+        named = self.terminals or ()
+        everything = self.terminals is None or (
+            [name.lower() for name in named] == [ALL] and named[0] not in self.nodes
+        )
         sources = list(dict.fromkeys(map(self.node_named, self.sources)))
-        terminals = list(self.nodes if everything else dict.fromkeys(map(self.node_named, self.terminals)))
+        terminals = list(self.nodes if everything else dict.fromkeys(map(self.node_named, named)))
         if not sources and any(link.one_way for link in self.links):
             if everything:
                 raise ModelError("a directed network needs a source", hint="Give --sources, or --terminals FROM,TO.")
