@@ -102,6 +102,9 @@ def read_points(path: Path, accepts: Callable[[Values], bool] = lambda _: False)
         raise ModelError("no column holds numbers", body[0].where)
     points, notices = _points(names, numeric, body, header[1])
     unused = Unused()
+    for index, line in enumerate(lines[: header[0]]):
+        if (cells := first_cells([line], header[1])) and sum(map(is_number, cells)) >= sum(numeric):
+            unused.add("row", f"{index + 1} (above the column names)", Location(str(path), index + 1))
     for at, name in enumerate(names):
         if name and not numeric[at]:
             if accepts(points[0] | {name: 1}):

@@ -62,7 +62,7 @@ def _check_titles(graph: Graph, lines: list[str], header: _Header) -> None:
             numbers = any(numeric and is_number(cell) for numeric, cell in zip(header.numeric, cells, strict=False))
             bearing = numbers or all(cells[end].isdigit() for end in header.ends)
             where = Location(graph.name, index + 1, 0, lines[index])
-            graph.unused.add("row", f"{index + 1}, above the column names,", where, bearing=bearing)
+            graph.unused.add("row", f"{index + 1} (above the column names)", where, bearing=bearing)
 
 
 def _shown(name: str, cell: str) -> str:

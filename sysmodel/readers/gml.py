@@ -8,7 +8,7 @@ from typing import Any
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError
 from sysmodel.parsing.text import read_text
-from sysmodel.readers.graphs import Graph, Item, put, take_defaults
+from sysmodel.readers.graphs import Graph, Item, put, take_defaults, warn_of_arrowheads
 from sysmodel.readers.unread_attributes import is_directed
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|\n|[\[\]"]|[^\s\[\]"]+')
@@ -71,6 +71,13 @@ def _others(entries: _Entries, file: str) -> dict[str, Any]:
     return _attributes(entries, file)
 
 
+def _drawn_two_way(link: Item) -> bool:
+    style = link.attributes.get("graphics")
+    if not isinstance(style, dict) or style.get("arrow") in ("first", "last"):
+        return False
+    return sum(style.get(end, "none") != "none" for end in ("sourcearrow", "targetarrow")) != 1
+
+
 def read_gml(path: Path) -> Graph:
     file = str(path)
     top = _parse(path)
@@ -85,5 +92,8 @@ def read_gml(path: Path) -> Graph:
         if kind in ("node", "edge"):
             item = _item(kind, value if isinstance(value, list) else [], directed, Location(file, line))
             (graph.nodes if kind == "node" else graph.links).append(item)
+    if graph.own[0].attributes.get("creator") == "yFiles":
+        one_way = (link for link in graph.links if link.one_way)
+        warn_of_arrowheads(graph, [link.where for link in one_way if link.where and _drawn_two_way(link)])
     take_defaults(graph, own, Location(file, start))
     return graph

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sysmodel.errors import ModelError, notice
+from sysmodel.errors import ModelError
 from sysmodel.readers.failure_data import meaning
-from sysmodel.readers.graphs import Graph, Item, put
+from sysmodel.readers.graphs import Graph, Item, put, warn_of_arrowheads
 from sysmodel.readers.unread_attributes import about_failure, is_directed
 from sysmodel.readers.xml import Element, read_xml, report_unused
 
@@ -92,7 +92,6 @@ def _item(element: Element, keys: _Keys, directed: bool) -> Item:
 
 
 def _drawn_two_way(edge: Element) -> bool:
-    """yEd saves every edge as directed, even one drawn with no arrowhead, or with two."""
     arrows = next((own.attributes for own in _descendants(edge) if own.tag == "Arrows"), None)
     return arrows is not None and (arrows.get("source", "none") == "none") == (arrows.get("target", "none") == "none")
 
@@ -113,9 +112,7 @@ def read_graphml(path: Path) -> Graph:
         (graph.nodes if element.tag == "node" else graph.links).append(item)
         if two_way and item.one_way:
             undrawn.append(element.where)
-    if undrawn:
-        message = f"the file makes links one-way that are drawn with no direction ({len(undrawn):,} in all)"
-        graph.notices.append(notice("direction", f'{message}; edgedefault="undirected" makes them two-way', undrawn[0]))
+    warn_of_arrowheads(graph, undrawn)
     names = {name for element in _descendants(root) for name in (element.tag, *element.attributes)}
     bearing = [name for name in names if about_failure(name) or meaning(name, "link")]
     report_unused(root, graph.unused, (*_HARMLESS, "sourceport", "targetport"), (*_STRUCTURE, "directed", *bearing))

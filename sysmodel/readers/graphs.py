@@ -58,7 +58,7 @@ def put(attributes: dict[str, Any], name: str, value: object, where: Location) -
     attributes[name] = value
 
 
-def with_defaults(items: list[Item], defaults: Mapping[Any, Any]) -> list[Item]:
+def _with_defaults(items: list[Item], defaults: Mapping[Any, Any]) -> list[Item]:
     """The items, each with a default for every attribute that it lacks or leaves blank."""
     named = {str(name): value for name, value in defaults.items()}
     return [
@@ -70,12 +70,16 @@ def with_defaults(items: list[Item], defaults: Mapping[Any, Any]) -> list[Item]:
 def take_defaults(graph: Graph, attributes: Mapping[Any, Any], where: Location | None) -> None:
     """Give the graph its own attributes. NetworkX keeps GraphML's defaults among them, and writes them to GML."""
     own = {str(name): value for name, value in attributes.items()}
-    nodes, links = (
-        own.pop(name) if isinstance(own.get(name), Mapping) else {} for name in ("node_default", "edge_default")
-    )
-    graph.nodes = with_defaults(graph.nodes, nodes)
-    graph.links = with_defaults(graph.links, links)
+    for name, items in (("node_default", graph.nodes), ("edge_default", graph.links)):
+        items[:] = _with_defaults(items, own.pop(name) if isinstance(own.get(name), Mapping) else {})
     graph.own.append(Item((), own, where))
+
+
+def warn_of_arrowheads(graph: Graph, undrawn: list[Location]) -> None:
+    """yEd saves every edge as directed, even one drawn with no arrowhead, or with two. Those are `undrawn`."""
+    if undrawn:
+        message = f"the file makes links one-way that are drawn with no direction ({len(undrawn):,} in all)"
+        graph.notices.append(notice("direction", message, undrawn[0]))
 
 
 def generated(spec: str) -> Graph:
@@ -187,6 +191,15 @@ def _unread_notices(graph: Graph, directed: bool) -> list[Notice]:
     return graph.unused.notices()
 
 
+def _mirror_notices(links: list[Item]) -> list[Notice]:
+    """A file that lists every two-way link from both ends may mean each once, with half the redundancy."""
+    listed = Counter(item.ends for item in links if item.where and not item.one_way and item.ends[0] != item.ends[1])
+    if not listed or any(listed[ends[::-1]] != count for ends, count in listed.items()):
+        return []
+    message = "every two-way link is listed from both ends, and the two count as parallel links that fail separately"
+    return [notice("both-ends", message, links[0].where)]
+
+
 def draft(graph: Graph, given: Mapping[str, Formula], directed: bool = False) -> Design:
     """`given` has options such as link_failure, each of which becomes a parameter. By default nodes never fail."""
     design, listed = Design(graph.name), dict[str, Item]()
@@ -203,12 +216,13 @@ def draft(graph: Graph, given: Mapping[str, Formula], directed: bool = False) ->
     design.notices += [*graph.notices, *_unread_notices(graph, directed), *_unit_notices(graph)]
     design.notices += look_alikes("nodes", ((node, item.where) for node, item in listed.items()))
     items = [item._replace(one_way=item.one_way or directed) for item in graph.links]
+    design.notices += _mirror_notices(items)
     parts = _parts(design, "link", items, given)
     links = tuple(Link(item.ends[0], item.ends[1], part, item.one_way) for item, part in zip(items, parts, strict=True))
     nodes = dict(zip(listed, _parts(design, "node", list(listed.values()), given), strict=True))
     named = {node: {key(name): value for name, value in item.attributes.items()} for node, item in listed.items()}
-    labels = {node: own.get("label", own.get("name")) for node, own in named.items()}
-    labels = {node: str(label).strip() for node, label in labels.items() if not is_blank(label)}
+    shown = {node: own.get("label", own.get("name")) for node, own in named.items()}
+    labels = {node: str(label).strip() for node, label in shown.items() if not is_blank(label)}
     places = {node: place for node, own in named.items() if (place := _place(own))}
     design.add(TOP, Network(nodes, links, labels=labels, places=places, where=Location(graph.name)))
     return design

@@ -64,7 +64,8 @@ class Numerals:
             return False
         doubt = f"{cell} may have a decimal or a thousands separator"
         if mark == "," or self._delimiter == ";" or "," in self._decimal_marks or mark in self._group_marks:
-            raise ModelError(doubt, where, f"Write {cell.replace(mark, '')} or {cell}0, whichever is meant.")
+            hint = f"Write {cell.replace(mark, '')} for thousands. If the mark is decimal, add a fourth place."
+            raise ModelError(doubt, where, hint)
         if self._delimiter != "," and not self._group_marks and not self.notices:
             self.notices.append(notice("separator", f"{doubt}; it is read as {float(_signed(cell)):g}", where))
         return False

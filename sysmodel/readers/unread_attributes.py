@@ -18,7 +18,9 @@ def _set(names: str) -> frozenset[str]:
 
 
 _LABELS = "id key label name title type url edgeid edgelabel linkid linkname nodeid sharedname suid selected"
-_LAYOUT = "x y z pos position longitude latitude lon lat graphics labelgraphics color colour size viz hierarchic"
+_LAYOUT = (
+    "x y z pos position longitude latitude lon lat graphics labelgraphics color colour size viz hierarchic edgeanchor"
+)
 _ZOO_ITEMS = (
     "country internal hyperedge geocodeappend geocodecountry geocodeid linklabel linknote linktype linkspeed "
     "linkspeedraw linkspeedunits"

@@ -147,7 +147,7 @@ def test_a_users_own_attributes_give_one_warning(tmp_path, text, said):
         ("from,to,mttf,notes\na,b,40,000", "40,000 may be one number"),
         ('from,to,failure,notes\na,b,0.1,"open\nb,c,0.1', "n.csv:2: a quote opens"),
         ('from,to,failure,notes\na,b,0.1,"\nb,c,0.1,"\n', "n.csv:2: a quote opens"),
-        ("a,b,0.1\nfrom,to,failure\nb,c,0.1", "n.csv:1: the row 1, above the column names, is not read"),
+        ("a,b,0.1\nfrom,to,failure\nb,c,0.1", "n.csv:1: the row 1 (above the column names) is not read"),
         (gml("failure 0.5"), "n.gml:2: failure is given twice"),
         (gml("data [ mttr 4 ]"), "data.mttr is not read"),
         (gml("directed 2"), "directed is true or false"),
@@ -221,6 +221,14 @@ def test_yed_labels_and_edges_without_arrowheads(tmp_path):
     line = '<data key="g"><y:PolyLineEdge><y:Arrows source="none" target="none"/></y:PolyLineEdge></data>'
     found = surebound.exact(saved(tmp_path, graphml(pair(YED, line), YED_KEY, "directed")), terminals="Hub,b")
     assert found.value == close(0.25) and codes(found) == ["direction"]
+    for style, warned in (('fill "#000000"', ["direction"]), ('targetArrow "standard"', [])):
+        text = 'Creator "yFiles" ' + gml(f"graphics [ {style} ]", "directed 1")
+        assert codes(surebound.exact(saved(tmp_path, text), terminals="1,2")) == warned
+
+
+def test_links_listed_from_both_ends(tmp_path):
+    found = surebound.exact(saved(tmp_path, "from,to\na,b\nb,a"), link_failure=0.5)
+    assert found.value == close(0.25) and codes(found) == ["both-ends"]
 
 
 @pytest.mark.parametrize("other", ["são paulo", "São  Paulo", "SãoPaulo", "Sa\u0303o Paulo"])
@@ -237,6 +245,7 @@ def test_nodes_that_look_alike(tmp_path, other):
         ("My runs\nscenario,A,B\nbase,0.5,1000\n2nd,2,3\n", []),
         ("variant,A,B\nbase,0.5,1000\nworst,2,3\n", ["unused"]),
         ("A,B,why this point\n0.5,1000,as built\n2,3,3 spares and a crew\n", ["unused"]),
+        ("7,8\nA,B\n0.5,1000\n2,3\n", ["unused"]),
         ("A;B\n0,5;1 000\n2;3\n", []),
         ("A;B\n0,5;1.000,0\n2;3\n", []),
     ],
