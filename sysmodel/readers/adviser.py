@@ -9,17 +9,20 @@ from pathlib import Path
 
 from sysmodel.errors import Location, ModelError, suggest
 from sysmodel.parsing.text import read_text
+from sysmodel.parsing.unused import Unused
 from sysmodel.systems import laws
 from sysmodel.systems.design import ARCHITECTURE, Architecture, Component, Design, Type
 from sysmodel.systems.formulas import Parameter, call
 from sysmodel.systems.laws import Law
+from sysmodel.systems.names import alike_in
 
 _INPUTS = ("title", "types", "pms", "requirements", "restriction")
 _SESSION_COMMANDS = ("set", "get", "print", "close", "exit")
+_LAWS = ("EXPONENTIAL", "WEIBULL", "CONSTANT")
 _NUMBERS = {"E": ["LAMBDA"], "W": ["LAMBDA", "ALPHA"], "C": ["RELIABILITY"]}
 
 
-def _inputs(paths: Sequence[Path]) -> Iterator[tuple[str, Location]]:
+def _inputs(paths: Sequence[Path], unused: Unused) -> Iterator[tuple[str, Location]]:
     """Each line of data, with the input command that it belongs to."""
     for path in paths:
         current, ended = "", False
@@ -40,6 +43,8 @@ def _inputs(paths: Sequence[Path]) -> Iterator[tuple[str, Location]]:
                     raise ModelError(f"restriction {' '.join(words[2:])} is not supported", where, hint)
                 if current in ("title", "requirements") and words[2:]:
                     yield current, Location(str(path), number, 0, line.split(None, 2)[2])
+                elif current != "restriction" and words[2:]:
+                    unused.add("text", repr(line.split(None, 2)[2].strip()[:40]), where)
             elif words[0] in _SESSION_COMMANDS and (ended or current in ("", "restriction", "requirements")):
                 current = ""
             elif not current:
@@ -50,7 +55,7 @@ def _inputs(paths: Sequence[Path]) -> Iterator[tuple[str, Location]]:
 
 def _add_type(design: Design, where: Location) -> None:
     words = where.text.split()
-    kind = words[2][0].upper() if len(words) > 2 else ""
+    kind = next((law[0] for law in _LAWS if len(words) > 2 and law.startswith(words[2].upper())), "")
     if kind not in _NUMBERS or len(words) != 3 + len(_NUMBERS[kind]):
         raise ModelError(
             "a type is: name, print name, then E and a rate, W and a scale and shape, or C and a reliability", where
@@ -105,7 +110,8 @@ def _links(design: Design, lines: Sequence[Location]) -> tuple[tuple[str, str], 
 def read_adviser(paths: Sequence[Path]) -> Design:
     design = Design(str(paths[0]))
     lines: dict[str, list[Location]] = {name: [] for name in _INPUTS}
-    for name, where in _inputs(paths):
+    unused = Unused()
+    for name, where in _inputs(paths, unused):
         lines[name].append(where)
     if not lines["pms"]:
         raise ModelError("there is no `input pms` with components", Location(design.name))
@@ -116,4 +122,5 @@ def read_adviser(paths: Sequence[Path]) -> Design:
     selftalk = tuple(word for where in lines["restriction"] for word in where.text.replace(",", " ").split())
     where = next(iter(lines["requirements"]), Location(design.name))
     design.add(ARCHITECTURE, Architecture(_links(design, lines["pms"]), requirement, selftalk, where=where))
+    design.notices += unused.notices() + alike_in(design)
     return design

@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 from sysmodel.errors import Location, ModelError, notice, suggest
 from sysmodel.parsing.text import read_text
+from sysmodel.parsing.unused import Unused
 from sysmodel.systems import laws
 from sysmodel.systems.dependencies import PLAIN, Behaviour, Choice, Propagation, Restriction
-from sysmodel.systems.design import Component, Design, Gate
+from sysmodel.systems.design import Component, Design, Gate, reads
 from sysmodel.systems.formula_text import read_formula
-from sysmodel.systems.formulas import UNSET, Formula, Parameter
+from sysmodel.systems.formulas import TIME, UNSET, Formula, Parameter, names_in
 from sysmodel.systems.laws import Law
+from sysmodel.systems.names import alike_in
 from sysmodel.systems.ordering import in_order
 from sysmodel.systems.spares import dormant_modules
 
@@ -33,12 +35,13 @@ _LAWS = {
     frozenset({"shape", "rate"}): (laws.WEIBULL, "rate", "shape"),
     frozenset({"mean", "stddev"}): (laws.LOGNORMAL, "mean", "stddev"),
 }
-_IGNORED = {
-    "cov": "coverage is not applied; the TOML format has it",
-    "res": "restoration is not applied; the TOML format has transient faults",
-    "interval": "it only matters to inspections",
+# Galileo's attributes that are not supported: the value at which each changes nothing, and what to do with another.
+_UNSUPPORTED = {
+    "cov": (1.0, "The TOML format has `coverage`. Remove cov= for the answer with every fault covered."),
+    "res": (0.0, "The TOML format has `transient` faults. Remove res= for the answer with no restoration."),
+    "repl": (1.0, "Write each copy as an event of its own."),
 }
-_ATTRIBUTES = (*sorted(frozenset().union(*_LAWS)), "dorm", "repair", "repl", *_IGNORED)
+_ATTRIBUTES = (*sorted(frozenset().union(*_LAWS)), "dorm", "repair", "interval", *_UNSUPPORTED)
 
 
 class _Statement(NamedTuple):
@@ -74,7 +77,10 @@ def _number(key: str, text: str) -> Formula:
         if "," in text:
             raise ModelError(f"{key}={text} is not a number", hint="Numbers take a decimal point, not a comma.")
         return float(text)
-    return read_formula(text)
+    formula = read_formula(text)
+    if TIME in names_in(formula):
+        raise ModelError(f"{key}={text}: a parameter cannot be named {TIME}", hint="That name is the mission time's.")
+    return formula
 
 
 class _Reader:
@@ -82,11 +88,12 @@ class _Reader:
         self.design = Design(name)
         self._spares: dict[str, str] = {}
         self._warned: set[str] = set()
+        self._unused = Unused()
 
     def _warn(self, key: str, message: str, where: Location | None) -> None:
         if key not in self._warned:
             self._warned.add(key)
-            self.design.notices.append(notice("ignored" if key in _IGNORED else key, message, where))
+            self.design.notices.append(notice(key, message, where))
 
     def read(self, words: list[str], where: Location) -> None:
         keyword, name, names = words[0].lower(), words[0].strip('"'), [word.strip('"') for word in words[1:]]
@@ -158,11 +165,14 @@ class _Reader:
 
     def _event(self, name: str, words: list[str], where: Location) -> None:
         given = self._attributes(name, words)
-        if given.pop("repl", 1.0) != 1:
-            raise ModelError(f"{name}: repl= is not supported", hint="Write each copy as an event of its own.")
-        for key in [key for key in given if key in _IGNORED]:
-            del given[key]
-            self._warn(key, f"{key}= is ignored, here and wherever else it appears: {_IGNORED[key]}", where)
+        if given.pop("interval", None) is not None:  # it only matters to inspections, which are refused
+            self._unused.add("attribute", "interval=", where)
+        if given.get("cov") == 0:  # read literally, any one fault would fail the system
+            del given["cov"]
+            self._warn("ignored", "cov=0 is taken to mean that coverage is not modelled, here and elsewhere", where)
+        for key, (neutral, hint) in _UNSUPPORTED.items():
+            if given.pop(key, neutral) != neutral:
+                raise ModelError(f"{name}: {key}= is not supported, and would change the answer", hint=hint)
         dormancy, repair = given.pop("dorm", None), given.pop("repair", 0.0)
         if given.get("phases") == 1:
             del given["phases"]
@@ -177,11 +187,27 @@ class _Reader:
             behaviour = replace(behaviour, repair=(Choice(Law(laws.EXPONENTIAL, (repair,))),))
         self.design.add(name, Component(law, None, where, behaviour))
 
-    def _drop_dependencies(self) -> None:
-        """A dependency has no value, so listing one among a gate's inputs only keeps it in the picture."""
+    def _restrictions_as_inputs(self) -> None:
+        """A seq that something reads is also a gate, which fails with its last input. A mutex has no such value."""
         design = self.design
         for name in design.dependencies.keys() & {*design.components, *design.events}:
             raise ModelError(f"{name} is defined twice", design.dependencies[name].where)
+        used = {*design.tops, *(name for event in design.events.values() for name in event.inputs)}
+        used.update(name for own in design.dependencies.values() for name in reads(own))
+        for name, own in list(design.dependencies.items()):
+            if name not in used or not isinstance(own, Restriction):
+                continue
+            if own.exclusive:
+                self._warn("mutex", f"the mutex {name} has no value, so it is dropped from gates' inputs", own.where)
+                continue
+            design.depend(f"{name}/order", design.dependencies.pop(name))
+            design.add(name, Gate("and", own.reads, where=own.where))
+            message = f"the seq {name} is used as an event, so it fails once all its inputs have, as in DFTCalc"
+            self._warn("seq", f"{message}; Storm drops it from a gate's inputs", own.where)
+
+    def _drop_dependencies(self) -> None:
+        """A dependency has no value, so listing one among a gate's inputs only keeps it in the picture."""
+        design = self.design
         for name, gate in list(design.events.items()):
             if isinstance(gate, Gate) and not design.dependencies.keys().isdisjoint(gate.inputs):
                 del design.events[name]
@@ -213,6 +239,8 @@ class _Reader:
         design = self.design
         if not design.tops:
             raise ModelError("there is no toplevel statement", Location(design.name))
+        design.notices += self._unused.notices() + alike_in(design)
+        self._restrictions_as_inputs()
         self._drop_dependencies()
         self._default_dormancy()
         for module in dormant_modules(design):

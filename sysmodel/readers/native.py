@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.errors import Location, ModelError, notice, suggest
 from sysmodel.parsing.sections import Places, Section
 from sysmodel.parsing.text import read_text
 from sysmodel.readers.native_dependencies import TABLES
@@ -27,10 +27,13 @@ from sysmodel.systems.design import (
     House,
     Type,
 )
+from sysmodel.systems.formula_text import read_formula
 from sysmodel.systems.formulas import TIME, Parameter
-from sysmodel.systems.law_tables import COMPONENT_KEYS, component, formula, one_of
+from sysmodel.systems.law_tables import COMPONENT_KEYS, component, one_of
+from sysmodel.systems.names import alike_in
 
 FORMAT = 1
+RANGE_END = re.compile(r"\d-\d+\Z")
 
 
 def read_toml(paths: Sequence[Path]) -> Design:
@@ -70,10 +73,14 @@ def _read(name: str, documents: Sequence[Section]) -> Design:
         for section in (table[key] for table in tables if key in table):
             with section.blame():
                 _READERS[key](design, section)
+    design.notices += alike_in(design)
     return design
 
 
 def _time(design: Design, section: Section) -> None:
+    if design.time not in (None, section.number()):
+        message = f"the time {section.number():g} replaces an earlier file's, {design.time:g}"
+        design.notices.append(notice("unused", message, section.where))
     design.time = section.number()
     if not 0 <= design.time < math.inf:
         raise section.error("the time must be 0 or more")
@@ -83,7 +90,8 @@ def _parameters(design: Design, section: Section) -> None:
     for name, entry in section.entries().items():
         if name in design.parameters or name == TIME:
             raise entry.error("this name is taken")
-        design.parameters[name] = Parameter(formula(entry), entry.where)
+        with entry.blame():
+            design.parameters[name] = Parameter(read_formula(entry.value), entry.where)
 
 
 def _types(design: Design, section: Section) -> None:
@@ -97,6 +105,14 @@ def _types(design: Design, section: Section) -> None:
         )
 
 
+def _defined(entry: Section, key: str) -> list[str]:
+    """The names that a key defines. One that is written as a range is never taken for a single name."""
+    names = entry.expand(key)
+    if names == [key] and RANGE_END.search(key):
+        raise entry.error("the numbers of a range have at most 9 digits", "A name in backquotes is never a range.")
+    return names
+
+
 def _components(design: Design, section: Section) -> None:
     for key, entry in section.named():
         entries = {"type": entry} if isinstance(entry.value, str) else entry.table(*COMPONENT_KEYS, "type")
@@ -106,13 +122,13 @@ def _components(design: Design, section: Section) -> None:
         own = None if kind is None else design.types[kind]
         law, behaviour = component(entry, entries, own.law if own else None, own.behaviour if own else PLAIN)
         made = Component(law, kind, own.where if own and not entries else entry.where, behaviour)
-        for name in entry.expand(key):
+        for name in _defined(entry, key):
             design.add(name, made)
 
 
 def _house(design: Design, section: Section) -> None:
     for key, entry in section.named():
-        for name in entry.expand(key):
+        for name in _defined(entry, key):
             design.add(name, House(entry.flag(), entry.where))
 
 
@@ -183,11 +199,12 @@ def _ports(section: Section) -> list[tuple[str, str]]:
 def _pms(design: Design, section: Section) -> None:
     entries = section.table("require", "selftalk", "ports", "clusters", required=["links"])
     links = [(a, b) for key, entry in entries["links"].named() for a in entry.expand(key) for b in entry.names()]
-    ports = {
-        name: _ports(entry)
-        for key, entry in (entries["ports"].named() if "ports" in entries else ())
-        for name in entry.expand(key)
-    }
+    ports: dict[str, list[tuple[str, str]]] = {}
+    for key, entry in entries["ports"].named() if "ports" in entries else ():
+        for name in entry.expand(key):
+            if name in ports:
+                raise entry.error(f"the ports of {name} are given twice")
+            ports[name] = _ports(entry)
     clusters = []
     for item in entries["clusters"].items() if "clusters" in entries else ():
         cluster = item.table(required=["members", "rules"])

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Callable
 
+from sysmodel.errors import notice
 from sysmodel.parsing.sections import Section
 from sysmodel.systems.dependencies import Crew, Earnings, Group, Propagation, Restriction, Shock, Subsystem
 from sysmodel.systems.design import Design
+from sysmodel.systems.formulas import Formula
 from sysmodel.systems.law_tables import TIME_KEYS, formula, law, one_of, timer
 
 _MODES = {"cold": 0.0, "hot": 1.0}
@@ -85,13 +87,23 @@ def _mutex(design: Design, name: str, section: Section) -> None:
     design.depend(name, Restriction(section.names(), True, section.where))
 
 
+def _amounts(design: Design, section: Section) -> dict[str, Formula]:
+    amounts: dict[str, Formula] = {}
+    for key, entry in section.named():
+        names = entry.expand(key)
+        if again := [name for name in names if name in amounts]:
+            message = f"{again[0]} is given twice in {'.'.join(section.path)}, and only the later amount counts"
+            design.notices.append(notice("unused", message, entry.where))
+        amounts |= dict.fromkeys(names, formula(entry))
+    return amounts
+
+
 def _reward(design: Design, name: str, section: Section) -> None:
     entries = section.table("up", "down", "failure", "repair", "while_down")
+    if name in design.rewards:
+        raise section.error("this reward is defined twice")
     up, down, failure, repair = (
-        {name: formula(entry) for key, entry in entries[table].named() for name in entry.expand(key)}
-        if table in entries
-        else {}
-        for table in ("up", "down", "failure", "repair")
+        _amounts(design, entries[table]) if table in entries else {} for table in ("up", "down", "failure", "repair")
     )
     design.rewards[name] = Earnings(
         up, down, failure, repair, "while_down" in entries and entries["while_down"].flag(), section.where

@@ -10,7 +10,9 @@ from sysmodel.errors import Location, ModelError
 from sysmodel.parsing.text import read_text
 from sysmodel.parsing.unused import Unused
 
-_NAMESPACES = ("xmlns", "xsi:")
+_NAMESPACES = ("xmlns", "xsi:", "xml:")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_TEXT = re.compile(r">\s*[^<\s]|<!\[CDATA")
 
 
 class Element:
@@ -20,7 +22,9 @@ class Element:
 
     def __init__(self, tag: str, attributes: dict[str, str], file: str, line: int) -> None:
         self.tag = tag
-        self.attributes = {name: value.strip() for name, value in attributes.items()}
+        self.attributes = attributes
+        for name in attributes:
+            attributes[name] = attributes[name].strip()
         self.file = file
         self.line = line
         self.children: list[Element] = []
@@ -32,29 +36,38 @@ class Element:
     def where(self) -> Location:
         return Location(self.file, self.line)
 
-    def _ask(self, *names: str) -> None:
-        self.asked += tuple(name for name in names if name not in self.asked)
-
     def take(self, *tags: str) -> list["Element"]:
         """The children with these tags, which then count as used."""
-        self._ask(*tags)
+        self.asked += tuple(tag for tag in tags if tag not in self.asked)
         found = [child for child in self.children if child.tag in tags]
         for child in found:
             child.taken = True
         return found
 
+    def take_all_but(self, tags: Collection[str]) -> list["Element"]:
+        """The children with any other tag, which then count as used."""
+        found = []
+        for child in self.children:
+            if child.tag not in tags:
+                child.taken = True
+                found.append(child)
+        return found
+
     def optional(self, name: str, default: str = "") -> str:
-        self._ask(name)
+        if name not in self.asked:
+            self.asked += (name,)
         return self.attributes.get(name, default)
 
     def get(self, name: str) -> str:
         if name not in self.attributes:
             raise ModelError(f"<{self.tag}> needs the attribute {name}", self.where)
-        return self.optional(name)
+        if name not in self.asked:
+            self.asked += (name,)
+        return self.attributes[name]
 
     def number(self, name: str) -> float:
         text = self.get(name)
-        if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text, flags=re.ASCII):
+        if not _NUMBER.fullmatch(text):
             raise ModelError(
                 f"{name}={text!r} is not a number", self.where, "Numbers take a decimal point." * ("," in text)
             )
@@ -74,12 +87,14 @@ def report_unused(root: Element, unused: Unused, harmless: Collection[str], bear
     pending = [root]
     while pending:
         element = pending.pop()
-        attributes = [name for name in element.attributes if name not in element.asked]
-        left = [("attribute", name, element) for name in attributes if not name.startswith(_NAMESPACES)]
-        left += [("element", child.tag, child) for child in element.children if not child.taken]
-        for kind, name, place in left:
-            unused.add(kind, name, place.where, element.asked, harmless, bearing=name in bearing)
-        pending += (child for child in reversed(element.children) if child.taken)
+        for name in element.attributes:
+            if name not in element.asked and not name.startswith(_NAMESPACES):
+                unused.add("attribute", name, element.where, element.asked, harmless, bearing=name in bearing)
+        if element.children:
+            for child in element.children:
+                if not child.taken:
+                    unused.add("element", child.tag, child.where, element.asked, harmless, bearing=child.tag in bearing)
+            pending += [child for child in reversed(element.children) if child.taken]
 
 
 def read_xml(path: Path, keep_text: bool = False) -> Element:
@@ -89,7 +104,8 @@ def read_xml(path: Path, keep_text: bool = False) -> Element:
     skipped, open_elements = text.count("\n", 0, blank), [Element("", {}, file, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        element = Element(tag.rpartition(":")[2], attributes, file, parser.CurrentLineNumber + skipped)
+        local = tag.rpartition(":")[2] if ":" in tag else tag
+        element = Element(local, attributes, file, parser.CurrentLineNumber + skipped)
         open_elements[-1].children.append(element)
         open_elements.append(element)
 
@@ -101,7 +117,7 @@ def read_xml(path: Path, keep_text: bool = False) -> Element:
 
     parser.StartElementHandler, parser.EndElementHandler = start, lambda _: open_elements.pop()
     parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
-    if keep_text:
+    if keep_text and _TEXT.search(text):
         parser.buffer_text, parser.CharacterDataHandler = True, characters
     try:
         parser.Parse(text[blank:], True)

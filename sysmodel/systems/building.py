@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sysmodel.errors import Location, ModelError, notice, suggest
+from sysmodel.systems.arguments import check_arguments
 from sysmodel.systems.circuit import TRUE
 from sysmodel.systems.coupled import Coupled
 from sysmodel.systems.design import Architecture, Design, House
@@ -76,6 +77,7 @@ def systems(design: Design) -> list[System | Coupled]:
     for law, where in {component.law: component.where for component in design.components.values()}.items():
         for arg in law.args:
             formulas.check(arg, where)
+    design = replace(design, notices=design.notices + check_arguments(design, formulas))
     if design.rewards or design.dependent:
         check_dependencies(design, formulas)
     if dependent := design.dependent:

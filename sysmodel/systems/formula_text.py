@@ -1,5 +1,6 @@
 """Formulas as text, such as `2 * lambda / (1 + exp(-x))`."""
 
+import math
 from numbers import Real
 from typing import Any
 
@@ -46,8 +47,10 @@ def _convert(node: Node) -> Formula:
 def write_formula(formula: Formula, nested: bool = False) -> str:
     if isinstance(formula, str):
         return formula if formula.isascii() and formula.isidentifier() else f"`{formula}`"
+    if not isinstance(formula, Call) and math.isinf(formula):
+        return "(1 / 0)" if formula > 0 else "(-1 / 0)"
     if not isinstance(formula, Call):
-        return f"({formula!r})" if nested and formula < 0 else repr(formula)
+        return f"({formula!r})" if nested and math.copysign(1, formula) < 0 else repr(formula)
     if formula.op in _WRITTEN and len(formula.args) > 1:
         text = f" {_WRITTEN[formula.op]} ".join(write_formula(arg, nested=True) for arg in formula.args)
         return f"({text})" if nested else text

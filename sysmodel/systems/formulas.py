@@ -38,8 +38,9 @@ def _lognormal_mean(*args: Any) -> Any:
 
 
 def _histogram_mean(start: Any, *bins: Any) -> Any:
-    ends, weights = bins[::2], bins[1::2]
-    return sum(w * (a + b) / 2 for w, a, b in zip(weights, (start, *ends), ends, strict=False)) / sum(weights)
+    """Each bin is its upper bound and a value, which is drawn with a chance in proportion to the bin's width."""
+    ends, values = bins[::2], bins[1::2]
+    return sum((b - a) * x for x, a, b in zip(values, (start, *ends), ends, strict=False)) / (ends[-1] - start)
 
 
 def _switch(*args: Any) -> Any:

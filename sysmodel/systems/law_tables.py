@@ -33,6 +33,8 @@ COMPONENT_KEYS = (
 
 
 def formula(section: Section) -> Formula:
+    if isinstance(section.value, bool):
+        raise section.error(f"expected a number or a formula, not {str(section.value).lower()}")
     with section.blame():
         return read_formula(section.value)
 

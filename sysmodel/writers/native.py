@@ -5,13 +5,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from sysmodel.parsing.sections import literal_name
 from sysmodel.readers.native import FORMAT
 from sysmodel.systems import laws
 from sysmodel.systems.design import Architecture, Block, Component, Design, Diagram, Gate, House, Type
 from sysmodel.systems.formulas import TIME, call
 from sysmodel.systems.networks.network import Network
-from sysmodel.writers.native_dependencies import behaviour, dependencies, formula, law, names
+from sysmodel.writers.native_dependencies import behaviour, dependencies, formula, law, literal_name, names
 
 
 def _key(name: str) -> str:
@@ -23,6 +22,8 @@ def _value(value: Any) -> str:
         return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, float):
+        return repr(float(value))
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -69,8 +70,10 @@ def _architecture(pms: Architecture) -> str:
     )
 
 
-def _network(network: Network) -> dict[str, Any]:
+def _network(network: Network, types: Mapping[str, Type]) -> dict[str, Any]:
     def part(name: str | None) -> str | bool:
+        if name in types:  # written bare, it would mean a new component of that type
+            return f"`{name}`"
         return False if name is None else literal_name(name)
 
     sources, terminals = network.ends
@@ -114,7 +117,11 @@ def write_toml(design: Design) -> str:
                 if isinstance(e, Diagram)
             ),
             *(_architecture(e) for _, e in events if isinstance(e, Architecture)),
-            *(_table(f"networks.{_key(name)}", _network(e)) for name, e in events if isinstance(e, Network)),
+            *(
+                _table(f"networks.{_key(name)}", _network(e, design.types))
+                for name, e in events
+                if isinstance(e, Network)
+            ),
             *(_table(table, entries) for table, entries in tables.items()),
         ]
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sysmodel.parsing.sections import literal_name
+from sysmodel.readers.native import RANGE_END
 from sysmodel.systems import laws
 from sysmodel.systems.dependencies import Behaviour, Crew, Group, Propagation, Restriction, Shock, Timer
 from sysmodel.systems.design import Design
@@ -15,6 +15,11 @@ from sysmodel.systems.laws import Law
 
 def formula(given: Formula) -> float | str:
     return given if isinstance(given, float) else write_formula(given)
+
+
+def literal_name(name: str) -> str:
+    """A name written so that it is read back as it is, and not as a range."""
+    return f"`{name}`" if RANGE_END.search(name) or name.startswith("`") else name
 
 
 def names(given: Iterable[str]) -> list[str]:

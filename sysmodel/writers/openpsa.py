@@ -1,6 +1,8 @@
 """Writes a Design in the Open-PSA format, using only the gates that every tool reads."""
 
+import math
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from xml.sax.saxutils import escape
@@ -9,11 +11,21 @@ from sysmodel.errors import ModelError
 from sysmodel.systems import laws
 from sysmodel.systems.building import systems
 from sysmodel.systems.design import Component, Design, Gate, House
-from sysmodel.systems.formulas import TIME, Formula, call
+from sysmodel.systems.formulas import TIME, Formula, Parameters, call, evaluate
 from sysmodel.systems.ordering import in_order
 from sysmodel.systems.system import System
 
 _TAGS = {"glm": "GLM", "weibull": "Weibull"}
+
+
+def _spelt_out_glm(initial: Formula, rate: Formula, repair: Formula, time: Formula) -> Formula:
+    """GLM's formula in plain arithmetic, since SCRAM refuses the built-in if its rate is 0."""
+    total = call("add", rate, repair)
+    remains = call("mul", initial, call("exp", call("neg", call("mul", total, time))))
+    if rate == 0:
+        return 0.0 if initial == 0 else remains
+    steady = call("div", rate, call("max", total, 1e-300))
+    return call("add", remains, call("mul", steady, call("exponential", total, time)))
 
 
 class _Writer:
@@ -21,7 +33,9 @@ class _Writer:
         self._design = design
         self._names: dict[tuple[bool, str], str] = {}
         self._taken: set[str] = set()
+        self._values = Parameters(design.parameters).values(math.nan)
         self.gates: list[str] = []
+        self.constants: set[bool] = set()
 
     def name(self, given: str, parameter: bool = False) -> str:
         """An identifier that the format allows, and that nothing else has."""
@@ -36,7 +50,8 @@ class _Writer:
 
     def define(self, kind: str, given: str, body: str) -> str:
         name = self.name(given, kind == "parameter")
-        label = f"<label>{escape(''.join(filter(str.isprintable, given)))}</label>" * (name != given)
+        text = "".join(filter(str.isprintable, given)).strip()
+        label = f"<label>{escape(text)}</label>" if text and name != given else ""
         return f'    <define-{kind} name="{name}">{label}{body}</define-{kind}>'
 
     def reference(self, name: str) -> str:
@@ -49,10 +64,14 @@ class _Writer:
         self.gates.append(f'    <define-gate name="{name}">{body}</define-gate>')
         return f'<gate name="{name}"/>'
 
-    @staticmethod
-    def _at_least(need: int, parts: Sequence[str]) -> str:
+    def constant(self, value: bool) -> str:
+        """The name of a house event that stands for a gate that is always true, or never."""
+        self.constants.add(value)
+        return self.name("\0always" if value else "\0never")
+
+    def _at_least(self, need: int, parts: Sequence[str]) -> str:
         if not 0 < need <= len(parts):
-            raise ModelError("a gate that is always or never true cannot be written")
+            return f'<house-event name="{self.constant(need <= 0)}"/>'
         if len(parts) == 1:
             return parts[0]
         tag = "or" if need == 1 else "and" if need == len(parts) else f'atleast min="{need}"'
@@ -114,7 +133,11 @@ class _Writer:
         if isinstance(formula, str):
             return "<system-mission-time/>" if formula == TIME else f'<parameter name="{self.name(formula, True)}"/>'
         if isinstance(formula, float):
+            if math.isinf(formula):
+                return self.formula(math.copysign(sys.float_info.max, formula))
             return f'<float value="{formula!r}"/>'
+        if formula.op == "glm" and evaluate(formula.args[1], self._values) == 0:
+            return self.formula(_spelt_out_glm(*formula.args))
         args, tag = list(map(self.formula, formula.args)), _TAGS.get(formula.op, formula.op.replace("_", "-"))
         if formula.op in ("add", "mul", "min", "max", "mean") and len(args) == 1:
             return args[0]
@@ -148,5 +171,8 @@ def write_openpsa(design: Design) -> str:
         ),
     ]
     tree = ['  <define-fault-tree name="system">', *writer.events(), "  </define-fault-tree>"]
+    for value in sorted(writer.constants):
+        body = f'<constant value="{str(value).lower()}"/>'
+        data.append(f'    <define-house-event name="{writer.constant(value)}">{body}</define-house-event>')
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", *tree, "  <model-data>", *data, "  </model-data>"]
     return "\n".join([*lines, "</opsa-mef>", ""])
