@@ -124,5 +124,5 @@ def test_bad_input(text, message, write):
 
 
 def test_an_ignored_attribute_is_named(write):
-    found = surebound.exact(write("t.dft", "toplevel a; a lambda=1 cov=0.9 res=0.1;"), time=1)
-    assert [warning.message.split()[1] for warning in found.warnings] == ["cov=", "res="]
+    found = surebound.exact(write("t.dft", "toplevel a; a lambda=1 interval=2;"), time=1)
+    assert [warning.message.split()[-1] for warning in found.warnings] == ["interval="]
