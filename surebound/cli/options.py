@@ -75,7 +75,7 @@ def _settings(flag: str, pairs: list[str]) -> dict[str, str]:
         name, _, value = (part.strip() for part in pair.partition("="))
         if not (name and value):
             raise ModelError(f"{flag} takes NAME=VALUE, not {pair!r}")
-        if name.upper() in map(str.upper, found):
+        if name in found:
             raise ModelError(f"{flag} gives {name} twice")
         found[name] = value
     return found

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from sysmodel.errors import Location, ModelError, Notice, notice
-from sysmodel.readers.formats import DesignSource, Source
+from sysmodel.parsing.settings import refuse_repeats
+from sysmodel.readers.formats import DesignSource, Source, settable
 from sysmodel.rules import clocks
 from sysmodel.rules.model import RuleModel
 from sysmodel.rules.sure_constants import Overrides
@@ -34,6 +35,7 @@ def design_text(source: Source, format: str, settings: Overrides, notices: list[
 def as_rules(
     source: Source, settings: Overrides, time: float | None, exponential: bool, notices: list[Notice]
 ) -> RuleModel:
+    refuse_repeats(settings, settable(source))
     first, *others = source.models(settings)
     if others:
         raise ModelError(f"this holds {len(others) + 1} models", Location(source.name), "Pick one with --top or --set.")
@@ -51,6 +53,8 @@ def as_rules(
 
 def rules_text(model: RuleModel, format: str, absorbing: bool, exponential: bool, notices: list[Notice]) -> str:
     """PRISM holds the rules themselves if it can. The other way is to list the chain's states."""
+    if format == "prism" and any(cause.pruned for cause in model.causes):
+        notices.append(notice("pruned", 'prune states are written as "failed", so its probability is an upper bound'))
     immediate = any(rule.priority for rule in model.rules)
     if format == "prism" and len(model.starts) == 1 and not (model.has_recoveries or model.hooked or immediate):
         return write_prism(model)

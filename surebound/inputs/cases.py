@@ -11,11 +11,13 @@ from surebound.inputs import arguments
 from surebound.inputs.options import Settings, Times
 from sysmodel import measures
 from sysmodel.errors import Location, ModelError, Notice, notice
+from sysmodel.parsing.settings import canonical, refuse_repeats
 from sysmodel.petri.net import PetriNet
 from sysmodel.petri.observing import Observed, Watch
 from sysmodel.readers.formats import (
     Rewarded,
     Source,
+    settable,
 )
 from sysmodel.rules.model import RuleModel
 from sysmodel.rules.rewards import has_costs
@@ -136,7 +138,14 @@ def _performances(source: Source, time: Times, settings: dict[str, Any], watch: 
     if not times:
         raise ModelError("the model has no mission time", Location(source.name), "Give one with --time.")
     return [
-        Case(lambda: net.models({})[0], measures.PERFORMANCE, end, settings, observed=watch.over(net, end))
+        Case(
+            lambda: net.models({})[0],
+            measures.PERFORMANCE,
+            end,
+            settings,
+            tuple(net.notices),
+            observed=watch.over(net, end),
+        )
         for end in (arguments.between("time", own, 0) for own in times)
     ]
 
@@ -158,6 +167,8 @@ def cases(
     arguments.one_of("measure", measure, measures.ALL)
     times = arguments.times(time)
     given = dict(settings or {})
+    known = settable(source) if given else ()
+    refuse_repeats(given, known)
     earns = measure in measures.REWARDS
     if isinstance(source, Rewarded) and source.level is None and not earns:
         raise ModelError(
@@ -171,8 +182,8 @@ def cases(
     for model in models:
         if (hint := getattr(model, "unstopped", None)) and (not earns or measure == measures.TO_FAILURE):
             raise ModelError("the model has no failure condition", Location(model.name), hint)
-        values = {name.upper(): value for name, value in model.parameters.items()} if given else {}
-        parameters = {**{name: values.get(name.upper(), text) for name, text in given.items()}, **model.point}
+        values = {canonical(name, known): value for name, value in model.parameters.items()} if given else {}
+        parameters = {**{name: values.get(canonical(name, known), text) for name, text in given.items()}, **model.point}
         moments, assumed = (
             ([None], []) if measure not in measures.TIMED else (list(times), []) if times else _own_times(model)
         )

@@ -13,8 +13,9 @@ from surebound.studies.designs import TIME, Values
 from surebound.studies.store import Point, Store
 from sysmodel.compile.llvm_model import translate
 from sysmodel.errors import Location, ModelError
+from sysmodel.parsing.settings import overlaid
 from sysmodel.petri.observing import Watch
-from sysmodel.readers.formats import DesignSource, Source
+from sysmodel.readers.formats import DesignSource, Source, settable
 from sysmodel.rules.model import RuleModel
 from sysmodel.writers.native import write_toml
 
@@ -33,11 +34,11 @@ class Plan:
         """One for each model that the file holds."""
         if self._last[0] != values:
             varied = {name: value for name, value in values.items() if name != TIME}
-            kept = {name: x for name, x in self.settings.items() if name.upper() not in map(str.upper, varied)}
+            settings = overlaid(self.settings, varied, settable(self.source))
             as_rules = self.engine == "estimate" and self.options.method not in STATIC_METHODS
             self._last = (
                 values,
-                cases(self.source, values.get(TIME), kept | varied, self.measure, as_rules, self.watch),
+                cases(self.source, values.get(TIME), settings, self.measure, as_rules, self.watch),
             )
         return self._last[1]
 

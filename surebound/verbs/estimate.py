@@ -25,7 +25,8 @@ from surebound.results.entries import (
 from surebound.verbs.sweep import sweep
 from sysmodel import measures
 from sysmodel.errors import ModelError
-from sysmodel.readers.formats import Source
+from sysmodel.parsing.settings import overlaid
+from sysmodel.readers.formats import Source, settable
 
 if TYPE_CHECKING:
     from sysmodel.compile.workers import WorkerPool
@@ -91,5 +92,4 @@ def _as_study(model: ModelLike, given: dict[str, Any]) -> Results[Estimate]:
 
 
 def _reread(source: Source, case: Case, settings: Settings, changes: dict[str, Any]) -> list[Case]:
-    kept = {name: value for name, value in (settings or {}).items() if name.upper() not in map(str.upper, changes)}
-    return cases(source, case.time, kept | changes, case.measure, as_rules=True)
+    return cases(source, case.time, overlaid(settings or {}, changes, settable(source)), case.measure, as_rules=True)

@@ -9,9 +9,11 @@ from typing import Any
 
 from sysmodel import limits
 from sysmodel.delays import CONSTANT, Delay
-from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.errors import Location, ModelError, Notice, suggest
 from sysmodel.parsing.sections import Places, Section
+from sysmodel.parsing.settings import canonical, refuse_repeats
 from sysmodel.petri.elements import UNLIMITED, Arcs, OnlyTimed, Place, Transition
+from sysmodel.petri.formulas import Formula, Formulas, Scope, blamed
 from sysmodel.petri.rules import rule_model
 from sysmodel.rules.model import RuleModel
 from sysmodel.rules.sure_constants import Overrides
@@ -64,6 +66,8 @@ class PetriNet:
         self.observed: list[str] = []  # what to report of a net too large to report whole
         self.reward: str | None = None  # the name of the reward that is asked for, or an expression for it
         self.rewards: dict[str, tuple[str, Mapping[str, float]]] = {}
+        self.formulas = Formulas({}, {}, {}, {})
+        self.notices: list[Notice] = []
         self._places: dict[str, int] = {}
         self._transitions: dict[str, int] = {}
 
@@ -91,6 +95,9 @@ class PetriNet:
                 raise ModelError(f"{name} names {place}, which is not a place", hint=suggest(str(place), self._places))
             weights[number] = weights.get(number, 0) + (1 if weight == 1 else _whole(f"an arc of {name}", weight, 1))
         return tuple(weights.items())
+
+    def _has_formula_input(self, transition: int) -> bool:
+        return any(arc.side == "inputs" for arc in self.formulas.arcs.get(transition, ()))
 
     def transition(
         self,
@@ -128,7 +135,7 @@ class PetriNet:
         )
         if count > 1 and not holds and not isinstance(timing, float):
             raise ModelError(f"{name} has several servers, so it must be exponential, or hold its tokens")
-        if count == UNLIMITED and not arcs[0]:
+        if count == UNLIMITED and not arcs[0] and not self._has_formula_input(len(self.transitions)):
             raise ModelError(f"{name} has no input, so its servers cannot be unlimited", hint="Give servers=1.")
         if holds and any(self.places[place].capacity < UNLIMITED for place, _ in arcs[1]):
             raise ModelError(f"{name} holds its tokens, so its output places cannot have a capacity")
@@ -151,15 +158,57 @@ class PetriNet:
             name = found[0]
         return (True, self._places[name]) if name in self._places else (False, self._transitions[name])
 
+    @property
+    def settable(self) -> set[str]:
+        return {*self._places, *self._transitions, *self.formulas.parameters}
+
+    def _with_parameters(self, overrides: Overrides) -> tuple[Formulas, Overrides]:
+        """A copy of the formulas under the settings of parameters, and the other settings."""
+        parameters = dict(self.formulas.parameters)
+        others = dict(overrides)
+        known = self.settable if parameters else set()
+        for name in (name for name in overrides if canonical(name, known) in parameters):
+            if (own := canonical(name, known)) in self._places or own in self._transitions:
+                raise ModelError(f"--set {name}: both a parameter and a place or transition have this name")
+            given = str(others.pop(name))
+            parameters[own] = Formula(given.replace('"', "'"), given, Location(f"--set {name}"))
+        return Formulas(parameters, dict(self.formulas.markings), dict(self.formulas.rates), self.formulas.arcs), others
+
+    def _work_out_formulas(self) -> None:
+        """Those that do not depend on the marking become numbers. Parameters that nothing names are dropped."""
+        scope = Scope(self.formulas.parameters)
+        for i, formula in self.formulas.markings.items():
+            tokens = scope.count(formula)
+            with blamed(formula):
+                if not tokens.constant or tokens.data > self.places[i].capacity:
+                    raise ModelError(f"{self.places[i].name} must start with a fixed number of tokens that it can hold")
+            self.places[i] = self.places[i]._replace(tokens=tokens.data)
+        for i, formula in list(self.formulas.rates.items()):
+            if (value := scope.value(formula)) is not None:
+                own = self.transitions[i]
+                with blamed(formula):
+                    _amount(f"the {'weight' if own.timing is None else 'rate'} of {own.name}", value)
+                self.transitions[i] = own._replace(weight=value) if own.timing is None else own._replace(timing=value)
+                del self.formulas.rates[i]
+        for arc in (arc for arcs in self.formulas.arcs.values() for arc in arcs):
+            scope.count(arc.weight)
+        used = {name: own for name, own in self.formulas.parameters.items() if name in scope.used}
+        self.formulas = self.formulas._replace(parameters=used, markings={})
+
     def fixed(self, overrides: Overrides) -> "PetriNet":
-        """A setting gives a place its tokens, or a transition its rate, fixed time or weight."""
+        """A setting gives a place its tokens, a transition its rate, fixed time or weight, or a parameter its value."""
+        if len(overrides) > 1:
+            refuse_repeats(overrides, self.settable)
         net = copy.copy(self)
         net.places, net.transitions = list(self.places), list(self.transitions)
+        net.formulas, overrides = self._with_parameters(overrides)
+        changed = [name for name, own in net.formulas.parameters.items() if own is not self.formulas.parameters[name]]
         for name, given in overrides.items():
             try:
                 (is_place, i), value = self.number_of(name), _amount(f"--set {name}", float(given))
             except (TypeError, ValueError):
                 raise ModelError(f"--set {name} takes a number, not {given!r}") from None
+            (net.formulas.markings if is_place else net.formulas.rates).pop(i, None)
             if is_place and value.is_integer() and value <= self.places[i].capacity:
                 net.places[i] = self.places[i]._replace(tokens=int(value))
             elif is_place:
@@ -172,6 +221,9 @@ class PetriNet:
                 net.transitions[i] = own._replace(
                     timing=Delay(CONSTANT, (value,)) if isinstance(own.timing, Delay) else value
                 )
+        net._work_out_formulas()
+        for name in (name for name in changed if name not in net.formulas.parameters):
+            raise ModelError(f"--set {name}: nothing in the net depends on this parameter")
         for own in (own for own in net.transitions if own.timing != own.timing):
             raise ModelError(
                 f"nothing says when {own.name} fires", own.where, f"Give it a rate, as in --set {own.name}=1."

@@ -22,6 +22,12 @@ class Watch(NamedTuple):
     observe: tuple[str, ...] | None = None
 
     def over(self, net: PetriNet, mission: float) -> Observed:
+        for i in (*net.formulas.rates, *net.formulas.arcs):
+            own = net.transitions[i]
+            message = (
+                f"--measure performance takes no formula of the marking, nor one on an arc, and {own.name} has one"
+            )
+            raise ModelError(message, own.where, "For a mean marking, give --reward PLACE with a reward measure.")
         warmup = _WARMUP * mission if self.warmup is None else self.warmup
         if warmup >= mission:
             raise ModelError(f"warmup (--warmup) must be less than the time {mission:g}, not {warmup:g}")

@@ -8,12 +8,14 @@ import copy
 import csv
 import importlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.parsing.settings import refuse_repeats
+from sysmodel.parsing.text import read_text
 from sysmodel.petri.ring import slotted_ring
 from sysmodel.rules import rewards
 from sysmodel.rules.model import RuleModel
@@ -44,10 +46,16 @@ class DesignSource:
     def name(self) -> str:
         return self.design.name
 
+    @property
+    def settable(self) -> Collection[str]:
+        return {*self.design.parameters, *self.design.events}
+
     def fixed(self, overrides: Overrides) -> "Design":
         from sysmodel.systems.building import with_settings
         from sysmodel.systems.formula_text import read_formula
 
+        if len(overrides) > 1:
+            refuse_repeats(overrides, self.settable)
         return with_settings(self.design, {name: read_formula(value) for name, value in overrides.items()})
 
     def models(self, overrides: Overrides, run_code: bool = True) -> "list[System | Coupled]":
@@ -94,6 +102,15 @@ def format_of(path: Path, given: str | None) -> str:
     raise ModelError(f"unknown format {key!r}", Location(str(path)), hint)
 
 
+def _format_read(path: Path, given: str | None) -> str:
+    """Several formats are saved as .xml, and the root element says which this is."""
+    if given is None and path.suffix.lower() == ".xml":
+        tags = re.finditer(r"<!--.*?(?:-->|\Z)|<(?:[\w.-]+:)?([\w.-]+)", read_text(path), re.DOTALL)
+        if (root := next((found[1] for found in tags if found[1]), None)) in ("pnml", "graphml"):
+            return str(root)
+    return format_of(path, given)
+
+
 def _reader(name: str) -> Any:
     module, function = name.split(".")
     return getattr(importlib.import_module(f"sysmodel.readers.{module}"), function)
@@ -121,7 +138,7 @@ def open_source(paths: Sequence[Path], options: Mapping[str, Any]) -> Source:
         from sysmodel.readers.graphs import generated
 
         return graph_source(generated(str(paths[0])), options)
-    name, hooks = format_of(paths[0], options.get("format")), options.get("hooks")
+    name, hooks = _format_read(paths[0], options.get("format")), options.get("hooks")
     if hooks is not None and name != "assist":
         raise ModelError("only ASSIST models take hooks", Location(str(paths[0])))
     if name in _GRAPH_READERS:
@@ -162,6 +179,12 @@ class Rewarded:
         )
         chosen = [rewards.selected(model, self.reward) for model in models]
         return chosen if self.level is None else [rewards.below(model, self.level) for model in chosen]
+
+
+def settable(source: Source) -> Collection[str]:
+    """The names that a setting may have, for a source in which their letter case counts. Otherwise none."""
+    inner = getattr(source, "source", None)
+    return getattr(source, "settable", ()) if inner is None else settable(inner)
 
 
 def narrowed(source: Source, options: Mapping[str, Any]) -> Source:

@@ -2,14 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sysmodel import limits
-from sysmodel.errors import Location, ModelError, suggest
+from sysmodel.errors import Location, ModelError, Notice, suggest
+from sysmodel.parsing.settings import refuse_repeats
 from sysmodel.parsing.syntax import Document, Node
 from sysmodel.parsing.text import read_text
+from sysmodel.parsing.unused import Unused, look_alikes
 from sysmodel.readers.prism_composition import SILENT, Branch, Process, composed
 from sysmodel.rules import expressions as ex
 from sysmodel.rules.draft import WAIT, Draft, assign, initialized
@@ -34,6 +36,10 @@ class PrismFile:
     failure: str | None = None
     reward: str | None = None  # the name of a reward, or an expression for one
 
+    @property
+    def settable(self) -> list[str]:
+        return [str(item.args[0]) for item in self.items if item.data == "constant"]
+
     def models(self, overrides: Overrides, run_code: bool = True) -> list[RuleModel]:
         try:
             return [_Reading(self, overrides).model()]
@@ -57,6 +63,11 @@ def read_prism(paths: Sequence[Path]) -> PrismFile:
     return PrismFile(document.file, document, items)
 
 
+def _deadlock(rules: Sequence[Rule]) -> Expr:
+    """No transition has a rate above 0, not even one that leads back to the same state."""
+    return ex.logical_not(ex.any_of(ex.all_of([rule.guard, ex.compare(">", rule.rate, ex.ZERO)]) for rule in rules))
+
+
 class _Reading:
     def __init__(self, file: PrismFile, overrides: Overrides) -> None:
         self._file, self._document, self._draft = file, file.document, Draft(file.name)
@@ -67,14 +78,18 @@ class _Reading:
         self._initialised: list[str] = []
         self._actions = {SILENT}
         self._overrides: dict[str, object] = {}
+        self._built_in: dict[str, Callable[[], Expr]] = {}  # labels, which are known once the modules are read
         self._depth, self._same = 0, dict[str, str]()
         for item in self._of("constant", "formula", "label"):
             if self._definitions.setdefault((item.args[0].strip('"'), item.data == "label"), item) is not item:
                 raise ModelError(f"{item.args[0]} is defined twice", self._document.where(item))
-        constants = [str(item.args[0]) for item in self._of("constant")]
+        constants = file.settable
+        refuse_repeats(overrides, constants)
         for given, value in overrides.items():
             names = [given] if given in constants else [name for name in constants if name.upper() == given.upper()]
-            if len(names) != 1:
+            if len(names) > 1:
+                raise ModelError(f"--set {given} could mean {' or '.join(names)}")
+            if not names:
                 raise ModelError(f"--set {given}: the model has no such constant", hint=suggest(given, constants))
             self._overrides[names[0]] = value
 
@@ -105,12 +120,17 @@ class _Reading:
                 raise ModelError(f"{name} is an int, so it cannot be {constant_value(value, {}):g}")
             return ex.const(constant_value(ex.convert(value, kind), {}))
 
+    def _is_formula(self, name: str) -> bool:
+        return (name, False) in self._definitions and self._definitions[name, False].data == "formula"
+
     def _plain_name(self, name: str, label: bool) -> Expr:
         return self._name(name, label, self._same)
 
     def _name(self, name: str, label: bool, renaming: Renaming) -> Expr:
         """A formula is put in before the module is renamed, so the renaming reaches inside it."""
-        name = name if label else renaming.get(name, name)
+        name = name if label or self._is_formula(name) else renaming.get(name, name)
+        if label and name in self._built_in and (name, label) not in self._definitions:
+            return self._built_in[name]()
         if not label and name in self._variables:
             return ex.state(self._variables[name][0])
         if (item := self._definitions.get((name, label))) is None:
@@ -138,6 +158,8 @@ class _Reading:
                 raise ModelError(message, self._document.where(item))
             if item.data == "module":
                 found[name] = item, self._same
+            elif len(set(rest[1::2])) < len(rest[1::2]):
+                raise ModelError(f"the module {name} renames one name twice", self._document.where(item))
             else:
                 (body, earlier), pairs = (
                     found[rest[0]],
@@ -244,6 +266,28 @@ class _Reading:
                 raise ModelError(f"init ... endinit gives {name} no value", hint=_ONE_STATE)
         return [values[name] for name in self._variables]
 
+    def _at_start(self) -> Expr:
+        values = zip(self._draft.variables, self._initial(), strict=True)
+        return ex.all_of(ex.compare("=", ex.state(own), ex.const(bool(x) if own.boolean else x)) for own, x in values)
+
+    def _notices(self, modules: Sequence[tuple[str, Node, Renaming]]) -> list[Notice]:
+        """Of renamings that change nothing, which PRISM allows, and of names of one kind that are easily confused."""
+        commands = (node for _, body, _ in modules for node in body.args[1:] if node.data == "command")
+        actions = {str(name): self._document.where(node) for node in commands for name in node.args[0].args}
+        renamable = {*actions, *self._actions, *self._variables, *self._file.settable}
+        renamable.update(str(name) for item in self._of("renamed") for name in item.args[3::2])
+        unused = Unused()
+        for item in self._of("renamed"):
+            for name in (str(name) for name in item.args[2::2] if name not in renamable):
+                kind = "formula" if self._is_formula(name) else "unknown name"
+                unused.add(f"renaming of the {kind}", name, self._document.where(item))
+        notices = unused.notices() + look_alikes("actions", actions.items())
+        notices += look_alikes("variables", ((name, None) for name in self._variables))
+        for kind in ("constant", "formula", "label"):
+            names = ((item.args[0].strip('"'), self._document.where(item)) for item in self._of(kind))
+            notices += look_alikes(f"{kind}s", names)
+        return notices
+
     def _rewards(self, item: Node, place: int, transitions: Sequence[tuple[str, Rule]]) -> Reward:
         name, parts = next((arg.strip('"') for arg in item.args if isinstance(arg, str)), str(place)), defaultdict(list)
         for line in (arg for arg in item.args if not isinstance(arg, str)):
@@ -278,6 +322,8 @@ class _Reading:
         for _, rule in transitions:
             draft.add_rule(rule, quietly=True)
         draft.rules = [*(rule for rule in draft.rules if rule.assignments), WAIT]
+        self._built_in = {"init": self._at_start, "deadlock": lambda: _deadlock([rule for _, rule in transitions])}
+        draft.notices.update(dict.fromkeys(self._notices(modules)))
         labels = [name for name, label in self._definitions if label]
         if (failure := file.failure or (f'"{FAILED}"' if FAILED in labels else None)) is not None:
             draft.add_stop(Cause(failure), read_option("--failure", failure, self._plain_name, Kind.BOOL), None)

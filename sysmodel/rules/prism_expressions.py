@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import reduce
 
+from sysmodel import limits
 from sysmodel.errors import ModelError, suggest
 from sysmodel.parsing.syntax import Document, Node, number
 from sysmodel.rules import expressions as ex
@@ -28,6 +29,16 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     return ex.whole(result) if base.kind is exponent.kind is Kind.INT else result
 
 
+def _modulo(a: Expr, b: Expr) -> Expr:
+    """From 0 to b - 1. PRISM refuses a negative divisor and Storm does not, so no value would be right for both."""
+    divisor = ex.convert(b, Kind.INT)
+    if divisor.constant and divisor.data < 0:
+        raise ModelError(f"mod needs a divisor above 0, not {divisor.data}")
+    if divisor.low < 0:  # checked in each state that is reached, as an index is
+        divisor = ex.add(ex.position("the divisor of mod", [(1, limits.STATE_VALUE)], [divisor]), ex.ONE)
+    return ex.remainder(ex.add(ex.remainder(a, divisor), divisor), divisor)
+
+
 _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "min": (None, lambda *values: ex.extreme("min", values)),
     "max": (None, lambda *values: ex.extreme("max", values)),
@@ -35,7 +46,7 @@ _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "ceil": (1, lambda x: ex.negate(_floor(ex.negate(x)))),
     "round": (1, lambda x: _floor(ex.add(x, ex.const(0.5)))),
     "pow": (2, _power),
-    "mod": (2, lambda a, b: ex.remainder(ex.add(ex.remainder(a, b), b), b)),
+    "mod": (2, _modulo),
     "log": (2, lambda x, base: ex.divide(ex.function("log", x), ex.function("log", base))),
 }
 

@@ -33,6 +33,8 @@ def write_sure(listing: Listing) -> str:
     ended = {*listing.down, *listing.pruned, *(source for source, _ in listing.rates)}
     spare = len(listing.labels) + 1
     lines += [f"{state}, {spare} = 0;" for state in range(1, spare) if state not in ended]
+    if not listing.rates and ended:  # it starts failed, and SURE needs some transition
+        lines += [f"{spare}, {state} = 0;" for state in sorted(ended)]
     lines += [f"PRUNESTATES = ({', '.join(map(str, listing.pruned))});"] * bool(listing.pruned)
     chances = ", ".join(f"{state}: {chance!r}" for state, chance in listing.starts.items())
     lines.append(f"INITIAL_PROBS({chances});" if len(listing.starts) > 1 else f"START = {next(iter(listing.starts))};")

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from sysmodel.errors import Location, ModelError
 from sysmodel.rules import expressions as ex
-from sysmodel.rules.draft import WAIT
 from sysmodel.rules.expressions import Expr, Kind
+from sysmodel.rules.interpreter import constant_value
 from sysmodel.rules.model import Rule, RuleModel
 from sysmodel.rules.reachability import stopped
 from sysmodel.rules.rewards import selected
@@ -65,7 +65,8 @@ def _guard(model: RuleModel, rule: Rule, failed: Expr) -> Expr:
 
 def write_prism(model: RuleModel) -> str:
     """For a model with no immediate rules, clocks or recoveries."""
-    failed, rules = stopped(model), [rule for rule in model.rules if rule is not WAIT]
+    failed = stopped(model)
+    rules = [rule for rule in model.rules if rule.rate.stateful or constant_value(rule.rate, model.parameters)]
     rewards = [selected(model, own.name).rewards[0] for own in model.rewards]
     guards = [_guard(model, rule, failed) for rule in rules]
     roots = [failed, *guards, *(x for rule in rules for x in (rule.rate, *(a.value for a in rule.assignments)))]
@@ -80,16 +81,22 @@ def write_prism(model: RuleModel) -> str:
         lines.append(f"  {name} : {kind};")
     for rule, guard in zip(rules, guards, strict=True):
         update = " & ".join(f"({text.names[slot]}' = {text(value)})" for slot, value in changes(rule).items())
-        lines.append(f"  [] {text(guard)} -> {text(rule.rate)} : {update or 'true'}; // {comment(rule.name)}")
+        # Storm does not explore the target of a transition whose rate is 0, and then refuses its own matrix.
+        live = f" & {text(rule.rate)} != 0" if rule.rate.stateful else ""
+        lines.append(f"  [] {text(guard)}{live} -> {text(rule.rate)} : {update or 'true'}; // {comment(rule.name)}")
+    # Costs are spread over a state's transitions, so that they count in totals alone. One with none needs a self-loop.
+    flows = [own.flow for own in rewards if own.flow.stateful or own.flow.data]
+    rates = (ex.choice(guard, rule.rate, ex.const(0.0)) for rule, guard in zip(rules, guards, strict=True))
+    total = text(ex.add(*rates)) if flows else ""
+    if flows:
+        earning = " | ".join(f"{text(flow)} != 0" for flow in flows)
+        lines.append(f"  [] {total} = 0 & ({earning}) -> 1.0 : true; // bears the costs of a state with no exit")
     lines += ["endmodule", f'label "failed" = {text(failed)};']
     for own, name in zip(rewards, identifiers((own.name for own in rewards), "R"), strict=True):
         name = own.name if own.name.isascii() and own.name.isidentifier() else name
         lines += [f'rewards "{name}"', f"  true : {text(own.rate)};"]
-        if own.flow.stateful or own.flow.data:  # spread over the transitions, so that it counts in totals alone
-            total = ex.add(
-                *(ex.choice(guard, rule.rate, ex.const(0.0)) for rule, guard in zip(rules, guards, strict=True))
-            )
-            lines.append(f"  [] {text(total)} > 0 : {text(own.flow)} / {text(total)};")
+        if own.flow in flows:
+            lines.append(f"  [] true : {text(own.flow)} / ({total} > 0 ? {total} : 1.0);")
         lines.append("endrewards")
     formulas = (f"formula {name} = {definition};" for name, _, definition in text.definitions)
     return "\n".join(["ctmc", *formulas, *lines, ""])
