@@ -1,6 +1,6 @@
 """What the arguments of Open-PSA's deviates and built-ins must satisfy."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -8,7 +8,8 @@ from sysmodel.errors import Location, ModelError, Notice, notice
 from sysmodel.systems.design import Design
 from sysmodel.systems.formulas import Call, Formula, Parameters, evaluate
 
-_BREAKS = {  # NaN, which is what an argument that depends on the time evaluates to here, breaks no rule
+# An argument that depends on the time is NaN here, which breaks no rule.
+_BREAKS: dict[str, Callable[[float], bool]] = {
     "0 or more": lambda x: x < 0,
     "above 0": lambda x: x <= 0,
     "1 or more": lambda x: x < 1,

@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from xml.sax.saxutils import escape
@@ -70,8 +69,9 @@ class _Writer:
         return self.name("\0always" if value else "\0never")
 
     def _at_least(self, need: int, parts: Sequence[str]) -> str:
-        if not 0 < need <= len(parts):
-            return f'<house-event name="{self.constant(need <= 0)}"/>'
+        if not 0 < need <= len(parts):  # the parts stay listed, or they would be taken for top events
+            parts = [f'<house-event name="{self.constant(need <= 0)}"/>', *parts]
+            need = 1 if need <= 0 else len(parts)
         if len(parts) == 1:
             return parts[0]
         tag = "or" if need == 1 else "and" if need == len(parts) else f'atleast min="{need}"'
@@ -92,6 +92,8 @@ class _Writer:
         if gate.op == "imply":
             return self._at_least(1, [self._helper(name, f"<not>{parts[0]}</not>"), parts[1]])
         if gate.op == "cardinality":
+            if gate.least == 0 and gate.most == len(parts):
+                return self._at_least(0, parts)
             ends = [self._at_least(gate.least, parts)] if gate.least else []
             ends += [negated(self._at_least(gate.most + 1, parts))] if gate.most < len(parts) else []
             return self._at_least(len(ends), [self._helper(name, end) for end in ends])
@@ -134,8 +136,10 @@ class _Writer:
             return "<system-mission-time/>" if formula == TIME else f'<parameter name="{self.name(formula, True)}"/>'
         if isinstance(formula, float):
             if math.isinf(formula):
-                return self.formula(math.copysign(sys.float_info.max, formula))
+                return self.formula(call("div", math.copysign(1.0, formula), 0.0))
             return f'<float value="{formula!r}"/>'
+        if formula.op == "div" and formula.args == (1.0, math.inf):  # the rate of what never fails
+            return self.formula(0.0)
         if formula.op == "glm" and evaluate(formula.args[1], self._values) == 0:
             return self.formula(_spelt_out_glm(*formula.args))
         args, tag = list(map(self.formula, formula.args)), _TAGS.get(formula.op, formula.op.replace("_", "-"))

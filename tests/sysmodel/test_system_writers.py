@@ -106,6 +106,12 @@ def test_a_rate_of_zero_is_not_written_as_glm(tmp_path):
     assert down(tmp_path / "out.xml") == pytest.approx(0.5 * math.exp(-0.5), rel=1e-12, abs=0)
 
 
+def test_a_gate_that_is_always_true_leaves_one_top_event(tmp_path):
+    structure = {"g": {"not": "a"}, "top": {"cardinality": [0, 2], "of": ["a", "g"]}}
+    surebound.convert(surebound.system(components={"a": {"mttf": math.inf}}, gates=structure), tmp_path / "out.xml")
+    assert down(tmp_path / "out.xml") == 1
+
+
 @pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
 @settings(max_examples=25)
 @given(given=tables())
