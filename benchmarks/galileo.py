@@ -12,6 +12,7 @@ from common import EXAMPLES, SCRATCH, TINY, best_of, command, installed, show, s
 from launcher import measure
 
 import surebound
+from sysmodel import cache
 from sysmodel.compile import jit
 
 STORM = """
@@ -38,7 +39,7 @@ def ours(path: Path, mission: float) -> tuple[float, float]:
     def solve() -> None:
         jit.load.cache_clear()
         with tempfile.TemporaryDirectory() as folder:
-            jit.cache_folder = lambda: Path(folder)
+            cache.cache_folder = lambda: Path(folder)
             surebound.exact(path, time=mission)
 
     return best_of(2, solve), command("exact", path, "--time", mission).seconds

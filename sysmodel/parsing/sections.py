@@ -9,7 +9,8 @@ from typing import Any
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, suggest
 
-_RANGE = re.compile(r"(.*?)(\d{1,9})-(\d{1,9})")
+_RANGE = re.compile(r"(.*?)(\d{1,9})-(\d+)")
+_MOST_DIGITS = 9
 _KEY = r"""(?:"[^"\n]*"|'[^'\n]*'|[\w-]+)"""
 _PLACES = re.compile(rf"^\s*\[\[?\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*\]|^\s*({_KEY}(?:\s*\.\s*{_KEY})*)\s*=")
 
@@ -113,6 +114,11 @@ class Section:
             return [name[1:-1]]
         if (found := _RANGE.fullmatch(name)) is None:
             return [name]
+        if len(found[3]) > _MOST_DIGITS:
+            if not found[1].strip("0123456789"):  # a link between two nodes with long numbers
+                return [name]
+            message = f"the numbers of a range have at most {_MOST_DIGITS} digits"
+            raise self.error(message, "A name in backquotes is never a range.")
         stem = found[1]
         first = int(found[2])
         last = int(found[3])
@@ -128,4 +134,4 @@ class Section:
 
 def literal_name(name: str) -> str:
     """A name written so that `expand` gives it back."""
-    return f"`{name}`" if _RANGE.fullmatch(name) else name
+    return f"`{name}`" if _RANGE.fullmatch(name) or name.startswith("`") else name

@@ -35,6 +35,8 @@ def write_sure(listing: Listing) -> str:
     ended = {*listing.down, *listing.pruned, *(source for source, _ in listing.rates)}
     spare = len(listing.labels) + 1
     lines += [f"{state}, {spare} = 0;" for state in range(1, spare) if state not in ended]
+    if not listing.rates and ended:  # it starts failed, and SURE needs some transition
+        lines += [f"{spare}, {state} = 0;" for state in sorted(ended)]
     if listing.pruned:
         lines.append(f"PRUNESTATES = ({', '.join(map(str, listing.pruned))});")
     chances = ", ".join(f"{state}: {chance!r}" for state, chance in listing.starts.items())
