@@ -26,9 +26,10 @@ from surebound.studies.specs import Spec, read_spec
 from surebound.studies.study import Study
 from surebound.version import __version__
 from sysmodel.errors import ModelError, Notice
+from sysmodel.parsing.settings import refuse_repeats
 from sysmodel.parsing.text import recording
 from sysmodel.petri.observing import ObservationOptions
-from sysmodel.readers.formats import DesignSource, Source
+from sysmodel.readers.formats import DesignSource, Source, settable
 from sysmodel.systems.deviates import with_deviates_named
 
 _KEPT_APART = ("require", "top", "format", "hooks", "no_hooks")  # stored under their own keys, or fixing no number
@@ -59,14 +60,14 @@ def _design(specs: Mapping[str, Spec], given: ForSweep) -> str:
 def _lay_out(
     model: ModelLike, given: ForSweep, options: Options, watch: ObservationOptions, times: Sequence[float]
 ) -> _Layout:
-    specs = _specs(given["vary"] or {})
-    design = _design(specs, given)
     solve_for = given["solve_for"]
     sheet = None if given["points"] is None else Path(given["points"])
     if solve_for:  # every look at the target shares the risk
         options = replace(options, confidence=1 - (1 - options.confidence) / search.MOST_LOOKS)
     with recording() as read:
         source = source_of(model, **reading_of(given))
+        specs = {name: read_spec(name, spec) for name, spec in _named(given["vary"] or {}, source).items()}
+        design = _design(specs, given)
         if design != designs.GRID and not specs:
             source, specs = _deviates(source, max(times, default=0.0), given["set"])
         engine = given["engine"]
@@ -75,8 +76,10 @@ def _lay_out(
         points = designs.points_of(design, specs, arguments.whole("samples", given["samples"], 2), options.seed)
         notices: list[Notice] = []
         if sheet is not None:
-            rows, notices = sheets.read_points(sheet, lambda row: plan.works(_timed([_point(row)], times[:1], True)[0]))
-            points = list(map(_point, rows))
+            rows, notices = sheets.read_points(
+                sheet, lambda row: plan.works(_timed([_named(row, source)], times[:1], True)[0])
+            )
+            points = [_named(row, source) for row in rows]
         varied = list({name: None for values in points for name in values})
         points = _timed(points, times, design == designs.GRID and not solve_for)
         found = plan.first_cases(points)
@@ -174,16 +177,12 @@ def _stored_seed(path: Path) -> int | None:
     return None
 
 
-def _named(names: Any) -> list[str]:
-    return ["time" if name.lower() == "time" else name for name in names]
-
-
-def _point(row: Values) -> Values:
-    return dict(zip(_named(row), row.values(), strict=True))
-
-
-def _specs(vary: Mapping[str, Any]) -> dict[str, Spec]:
-    return {name: read_spec(name, given) for name, given in zip(_named(vary), vary.values(), strict=True)}
+def _named(given: Mapping[str, Any], source: Source) -> dict[str, Any]:
+    """`Time` or `TIME` is the mission time, unless the model has a parameter of just that spelling."""
+    known = settable(source)
+    times = [name for name in given if name.lower() == designs.TIME and (name == designs.TIME or name not in known)]
+    refuse_repeats(times, ())
+    return {designs.TIME if name in times else name: value for name, value in given.items()}
 
 
 def _timed(listed: list[Values], times: Sequence[float], gridded: bool) -> list[Values]:

@@ -99,7 +99,10 @@ class Seeking:
         matches = [key for key in (*specs, TIME, *known) if key.upper() == name.upper()]
         if not matches:
             raise ModelError(f"--solve-for {name}: the model has no such parameter", hint=suggest(name, known))
-        self.name = matches[0]
+        spellings = [key for key in case.model.parameters if key in matches]
+        if name not in matches and len(spellings) > 1:
+            raise ModelError(f"--solve-for {name} could be {' or '.join(spellings)}")
+        self.name = name if name in spellings and len(spellings) > 1 else matches[0]
         given = specs.get(self.name)
         if len(specs) > (given is not None) or not (given is None or (isinstance(given, list) and len(given) > 1)):
             raise ModelError(f"--solve-for varies {name} alone, over a range such as --vary {name}=1e-6,1e-3")

@@ -93,7 +93,7 @@ def read_points(path: Path, accepts: Callable[[Values], bool] = lambda _: False)
     if (header := _header(lines)) is None:
         raise ModelError("there is no row of parameter names", Location(str(path)))
     (names, where), *body = rows(str(path), lines, *header)
-    if len({name.upper() for name in names if name}) < sum(map(bool, names)):
+    if len({name for name in names if name}) < sum(map(bool, names)):
         raise ModelError("a parameter has two columns", where)
     if not body:
         raise ModelError("there are no points under the names", Location(str(path)))

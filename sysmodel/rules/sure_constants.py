@@ -8,6 +8,7 @@ from typing import Any
 
 from sysmodel import limits
 from sysmodel.errors import Location, ModelError, Notice, notice, suggest
+from sysmodel.parsing.settings import refuse_repeats
 from sysmodel.parsing.syntax import Document, Node, number
 from sysmodel.rules import operations
 
@@ -87,6 +88,7 @@ class Constants:
     """The constants in force at one point of a file, for one value of its swept variable."""
 
     def __init__(self, overrides: Overrides, point: float | None = None) -> None:
+        refuse_repeats(overrides, ())
         self.overrides = {name.upper(): value for name, value in overrides.items()}
         self.values: dict[str, float] = {}
         self.defined: set[str] = set()
