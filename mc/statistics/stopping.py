@@ -148,9 +148,10 @@ class Run:
         """Sample until there are `total` paths. False if the pool was stopped first."""
         largest = min(_LARGEST_BLOCK, max(_BLOCK_CELLS // self.tallies.moments[:, 0].size, 16))
         blocks = _blocks(self.key, self.tallies.count, total, largest)
-        for part in (self.pool.dispatch or in_threads)(self.sampler, blocks, self.pool):
-            self.tallies += part
-            self._progress(self._label, self.tallies.count, total)
+        with self.pool.holding_interrupts():
+            for part in (self.pool.dispatch or in_threads)(self.sampler, blocks, self.pool):
+                self.tallies += part
+                self._progress(self._label, self.tallies.count, total)
         return self.tallies.count == total
 
     def answer(self, tally: Tally) -> tuple[Interval, float]:

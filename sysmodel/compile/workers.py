@@ -1,6 +1,8 @@
 """Runs kernels on threads, while the calling thread watches the clock, the hooks and Ctrl-C."""
 
+import contextlib
 import math
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -66,6 +68,19 @@ class WorkerPool:
         """Raise Stopped if the pool has stopped. Long work in Python calls this between its steps."""
         if self.stopped:
             raise Stopped
+
+    @contextlib.contextmanager
+    def holding_interrupts(self) -> Iterator[None]:
+        """Meanwhile Ctrl-C only stops the pool, so that it cannot lose results that are being added up."""
+        on_main = threading.current_thread() is threading.main_thread()
+        if not on_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: self.stop("interrupted"))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def keep(self, share: float) -> None:
         """Keep only a share of the remaining time for the present work, to leave the rest for what follows."""

@@ -237,7 +237,7 @@ def test_a_fault_beyond_the_explored_states_is_still_reported(write):
 
 @pytest.mark.parametrize(
     "option",
-    [{"time": 0}, {"time": math.nan}, {"rel_error": 0}, {"confidence": 95}, {"workers": 0}, {"seed": -1}, {"bias": 1}],
+    [{"time": -1}, {"time": math.nan}, {"rel_error": 0}, {"confidence": 95}, {"workers": 0}, {"seed": -1}, {"bias": 1}],
 )
 def test_bad_options_are_named(option):
     with pytest.raises(ModelError, match=f"^{next(iter(option))} "):

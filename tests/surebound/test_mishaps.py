@@ -2,6 +2,7 @@
 
 import errno
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -106,6 +107,16 @@ def test_a_name_outside_the_code_page_does_not_lose_the_result(write):
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     found = process("exact", model, "--cut-sets", env=environment, encoding="cp1252")
     assert found.returncode == 0 and "\\u0141ód\\u017a" in found.stdout and "1.0" in found.stdout
+
+
+def test_ctrl_c_while_blocks_are_added_up_keeps_the_estimate(write):
+    def progress(stage, *_):
+        if stage == "sampling":
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(surebound.Interrupted) as stop:
+        surebound.estimate(write("m.ast", POOL), replications=1e12, seed=1, progress=progress)
+    assert stop.value.partial.status == "interrupted" and stop.value.partial.estimate > 0
 
 
 def swept(write, study):
