@@ -33,6 +33,7 @@ POOLS = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", {**MARKOV, **STIFF})
 def test_unreliability_at_many_times_is_within_its_error_bound(write, name):
     path = write("m.mod", {**MARKOV, **STIFF}[name])
@@ -41,6 +42,7 @@ def test_unreliability_at_many_times_is_within_its_error_bound(write, name):
         assert abs(result.value - unreliability(model, result.time)) <= result.error_bound <= 1e-8 * result.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STIFF)
 def test_squaring_and_extrapolation_each_hold_their_bound(write, name):
     model = read(write("m.mod", STIFF[name]))
@@ -52,6 +54,7 @@ def test_squaring_and_extrapolation_each_hold_their_bound(write, name):
         assert abs(found.values[0] - unreliability(model)) <= found.errors[0] <= 1e-8 * found.values[0]
 
 
+@pytest.mark.slow
 def test_a_large_stiff_chain(write):
     text = """
         N = 7; SPACE = (X: ARRAY[1..N] OF 0..3); START = (N OF 0); DEATHIF SUM(X) = 3 * N;
@@ -121,6 +124,7 @@ def test_general_recoveries_need_the_exponential_reading():
     assert surebound.exact(path, exponential=True).value == pytest.approx(unreliability(read(path)), rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_past_the_state_limit_it_refuses_or_encloses(write):
     path = write("m.ast", MANY)
     with pytest.raises(LimitError, match=r"larger than 1,000 states(.|\n)*estimate"):

@@ -47,6 +47,7 @@ def enumerated(graph, sources, terminals):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_every_engine_against_enumeration(seed, tmp_path):
     graph, sources, terminals = random_problem(seed)
@@ -82,6 +83,7 @@ def test_valdivias_four_nodes():
         assert round(1 - found.value, 4) == available
 
 
+@pytest.mark.slow
 def test_repair_gives_mtbf_and_first_passage():
     pair = surebound.load(networkx.MultiGraph([(0, 1), (0, 1)]), link_rate=0.01, link_repair_rate=1)
     assert surebound.exact(pair, measure="steady-unavailability").mtbf == pytest.approx(101**2 / 2, rel=1e-10, abs=0)
@@ -99,6 +101,7 @@ def test_tiny_answers_keep_their_digits_and_their_relative_error():
     assert expected == pytest.approx(8e-30, rel=1e-9, abs=0) and paths[1] < 2 * paths[0]
 
 
+@pytest.mark.slow
 def test_a_weak_cut_far_from_the_terminals_is_found():
     torus = networkx.grid_2d_graph(12, 12, periodic=True)
     graph = networkx.disjoint_union(torus, torus)
@@ -108,6 +111,7 @@ def test_a_weak_cut_far_from_the_terminals_is_found():
     assert cli("exact", "torus:12x12", "--link-failure", 0.1)[0] == 3
 
 
+@pytest.mark.slow
 def test_coverage_and_workers():
     model = surebound.load("mesh:5x5", terminals="0,24", link_failure=0.01, node_failure=1e-5)
     expected = surebound.exact(model).value
@@ -216,6 +220,7 @@ def test_bad_input(options, message, write):
     assert status == 2 and message in err
 
 
+@pytest.mark.slow
 def test_the_routing_example():
     """To first order, a node is cut off by losing either the link or the neighbour in each of its three directions."""
     found = surebound.estimate(EXAMPLES / "hypercube_routing.ast", seed=1, time=1)

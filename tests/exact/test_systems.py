@@ -33,6 +33,7 @@ def vote(need, count, law):
     return surebound.system(components={names: law}, gates={"top": {"atleast": need, "of": names}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_structures_match_brute_force(kind):
     models = [model for seed in range(60) if (model := kind(seed, 10.0 ** -(seed % 3 * 6)))]
@@ -44,6 +45,7 @@ def test_random_structures_match_brute_force(kind):
         assert bounds.lower <= truth * (1 + 1e-12) and truth * (1 - 1e-12) <= bounds.upper <= 1.02 * bounds.lower
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_estimates_of_random_structures_cover_brute_force(kind):
     models = [model for seed in range(70) if (model := kind(seed, 10.0 ** -(seed % 3 * 4)))]
@@ -174,6 +176,7 @@ def test_exported_code_compiles_and_agrees(tmp_path, compiler, name):
     assert function(argument) == close(truth)
 
 
+@pytest.mark.slow
 def test_a_tree_ten_thousand_gates_deep():
     gates = {f"g{i}": {"or" if i % 2 else "and": [f"g{i + 1}", f"e{i}"]} for i in range(10_000)}
     model = surebound.system(

@@ -49,6 +49,7 @@ def test_an_independent_life(name):
     assert agrees(model, peer.mean(), measure="mttf")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAWS)
 def test_a_cold_spare_adds_two_lives_however_rare_that_failure_is(name):
     (law, peer), time = LAWS[name], {"erlang": 2.4, "lognormal": 0.1, "infant": 1e-6}.get(name, 1e-3)
@@ -72,6 +73,7 @@ def test_repair_enters_through_its_laplace_transform(name):
     assert agrees(duplex(law), (mean / (1e5 + mean)) ** 2, measure="steady-unavailability")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "time", "rate"),
     [("unreliability", 10, 1e-6), ("unreliability", 500, 1e-2), ("unavailability", 20, 1e-4)],
@@ -87,6 +89,7 @@ def test_against_the_phase_type_chain(measure, time, rate, monkeypatch):
     assert agrees(model, expected, time=time, measure=measure)
 
 
+@pytest.mark.slow
 def test_a_recovery_that_misses_its_deadline_is_found():
     """Nothing is rare here but a long fail-over, which outlasts a battery."""
     model = system(
@@ -108,6 +111,7 @@ def test_a_recovery_that_misses_its_deadline_is_found():
     assert agrees(model, -math.expm1(-88e-3) * math.exp(-16), time=100)
 
 
+@pytest.mark.slow
 def test_coverage_and_workers():
     law, peer = LAWS["weibull"]
     expected, model = quad(lambda t: peer.pdf(t) * peer.cdf(0.01 - t), 0, 0.01, epsabs=0)[0], cold(law, law)

@@ -126,6 +126,7 @@ def test_wide_bounds_say_why(write):
     assert "loop" in found.warnings[-1].message
 
 
+@pytest.mark.slow
 def test_space_cube():
     found = surebound.bounds(EXAMPLES / "space_cube.ast", width=0.01)
     assert found.lower <= 7.2655e-4 and 7.2641e-4 <= found.upper <= 1.01 * found.lower

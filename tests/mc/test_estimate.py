@@ -28,6 +28,7 @@ def test_markov_estimate_is_unbiased_and_between_the_bounds(write, name, method)
     assert truth <= result.upper_bound.estimate * (1 + 2 * result.rel_error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "rate", "precision"), [("auto", 1e-4, 0.01), ("fixed-bias", 1e-4, 0.05), ("crude", 0.1, 0.1)]
 )
@@ -40,6 +41,7 @@ def test_coverage(method, rate, precision):
     assert covers_enough(sum(holds(run.interval, truth) for run in runs), 200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "fixed-bias", "crude"])
 def test_one_seed_gives_one_answer_on_any_number_of_workers(method):
     def run(seed, workers):
@@ -106,6 +108,7 @@ def test_crude_gives_a_recovery_the_gamma_law(write):
     assert [warning.code for warning in result.warnings] == ["assumed-law"]
 
 
+@pytest.mark.slow
 def test_statistics_and_causes_are_weighted_given_failure(write):
     text = """
         SPACE = (A: 0..3, B: 0..1); START = (0, 0); SAMPLE A; SAMPLE MIXED = A > 0 AND B = 1;

@@ -37,12 +37,14 @@ def wearing():
     return surebound.system(time=10, parameters={"SCALE": 1e4, "P": 1e-6}, components=parts, gates=gates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hidden", [0.0, 5e-15, 1e-12])
 def test_a_model_too_large_to_explore(write, hidden):
     result = surebound.estimate(write("m.ast", TRIADS), set={"HIDDEN": hidden}, seed=1)
     assert result.status == "converged" and result.estimate == close(triads(hidden), 0.015)
 
 
+@pytest.mark.slow
 def test_projection_covers_and_ignores_the_workers(write):
     model, truth = surebound.load(write("m.ast", TRIADS)), triads()
     runs = [surebound.estimate(model, method="projected", rel_error=0.05, seed=seed) for seed in range(25)]
@@ -50,6 +52,7 @@ def test_projection_covers_and_ignores_the_workers(write):
     assert surebound.estimate(model, method="learned", rel_error=0.05, seed=0, workers=1).interval == runs[0].interval
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", MEASURES)
 @pytest.mark.parametrize("text", [POOL, SPARED], ids=["pool", "spared"])
 def test_every_measure_covers_exact(write, text, measure):
@@ -61,6 +64,7 @@ def test_every_measure_covers_exact(write, text, measure):
     assert surebound.estimate(model, measure=measure, rel_error=0.05, seed=0, workers=1).interval == runs[0].interval
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "time"), [(1e-4, 0.1), (1e-4, 1e5), (0.05, 4000), (1e-30, 100)])
 def test_unavailability_whether_states_are_slow_or_fast(write, rate, time):
     options = {"set": {"LAMBDA": rate}, "time": time, "measure": "unavailability"}
@@ -69,6 +73,7 @@ def test_unavailability_whether_states_are_slow_or_fast(write, rate, time):
     assert result.estimate == close(surebound.exact(write("m.ast", POOL), **options).value, 0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", MEASURES)
 @pytest.mark.parametrize("build", [repairable, wearing])
 def test_every_measure_of_a_system(build, measure):
@@ -102,6 +107,7 @@ def test_a_curve_shares_its_paths(write, model, measure):
     assert len({entry.replications for entry in results[1:]}) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", MEASURES)
 @pytest.mark.parametrize("name", ["pool", "fast pool", "spared", "repairable", "wearing"])
 def test_elasticities_match_finite_differences(write, name, measure):
@@ -127,6 +133,7 @@ def test_a_target_is_met_missed_or_undecided(write):
     assert surebound.estimate(path, measure="mttf", target=1e3).target.answer == "yes"
 
 
+@pytest.mark.slow
 def test_repeated_looks_keep_the_error_rate():
     truth = surebound.exact(COOLING).value
     runs = [surebound.estimate(COOLING, target=truth, confidence=0.8, rel_error=0.002, seed=s) for s in range(40)]
@@ -150,6 +157,7 @@ TANDEM = """
     rewards true : n + m; endrewards"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["mttf", "reward", "accumulated-reward", "reward-to-failure"])
 def test_long_likely_paths_beyond_the_graph_leave_no_hidden_tail(write, measure):
     model = surebound.load(write("m.prism", TANDEM))
@@ -160,6 +168,7 @@ def test_long_likely_paths_beyond_the_graph_leave_no_hidden_tail(write, measure)
         assert holds(found.interval, value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["reward", "accumulated-reward"])
 def test_ordinary_behaviour_of_a_model_too_large_to_explore(write, measure):
     text = "ctmc module q0 x0 : [0..40]; [] x0 < 40 -> 1 : (x0' = x0 + 1); [] x0 > 0 -> x0 : (x0' = x0 - 1); endmodule"

@@ -31,6 +31,7 @@ def agrees(model, truth, **options):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", [k for k in large_models.KINDS if k is not large_models.adjacent_pairs], ids=lambda k: k.__name__
 )
@@ -41,6 +42,7 @@ def test_a_mode_of_many_steps_beside_an_easy_one(write, kind):
     assert sum(part.estimate for part in found.modes.values()) == pytest.approx(found.estimate, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", MEASURES)
 def test_coverage_and_workers(write, measure):
     model, truth = (
@@ -81,6 +83,7 @@ def test_splitting_notices_biased_paths_that_run_low(write, monkeypatch):
     assert found.status == "unreliable" and "splitting gives about" in found.warnings[-1].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"method": "fixed-bias"}, {"death_check": 5}])
 def test_a_chosen_proposal_that_misses_a_mode_is_not_converged(write, options):
     text = POOL.replace("IF D[I] = 1 TRANTO D[I] = 0 BY 0.15;", "").replace(">= 10", ">= 20").replace("1E-3", "3.5E-5")
@@ -89,6 +92,7 @@ def test_a_chosen_proposal_that_misses_a_mode_is_not_converged(write, options):
     assert found.status in ("unreliable", "no-failures")
 
 
+@pytest.mark.slow
 def test_a_curve_a_target_and_elasticities(write):
     path, counted = write("m.ast", POOL), write("c.ast", COUNTED)
     curve, truths = (
@@ -137,12 +141,14 @@ def test_general_recoveries_give_whites_bounds(write):
     assert found.statistics["K"].estimate == pytest.approx(truth.statistics["K"].estimate, rel=0.05, abs=0)
 
 
+@pytest.mark.slow
 def test_a_hook_hides_the_modes(write):
     write("h.py", "def down(s):\n    return s.S == 1 or sum([s.D[i] for i in range(1, 51)]) >= 10\n")
     text = 'HOOKS "h.py";' + POOL.replace("S = 1 OR SUM(D) >= 10", "Down()")
     agrees(write("m.ast", text), surebound.exact(write("c.ast", COUNTED), time=200).value, time=200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [POOL, COUNTED], ids=["large", "small"])
 def test_the_steady_state_of_several_closed_classes(write, text):
     """A coin decides for good whether the site is a hot one."""
@@ -166,6 +172,7 @@ def test_mean_lives_that_differ_by_closed_class_are_not_vouched_for(write):
     assert found.status == "unreliable" and "several ways" in found.warnings[-1].message
 
 
+@pytest.mark.slow
 def test_a_slow_change_for_the_worse_is_not_missed_in_the_steady_state(write):
     text = (
         POOL.replace("SPACE = (", "SPACE = (OLD: 0..1, ")
@@ -192,6 +199,7 @@ REWARDED = """ctmc formula down = {down}; {modules} label "failed" = down >= 10;
 rewards "cost" true : 1 + down; down >= 7 : 1e8; endrewards"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["reward", "accumulated-reward", "steady-reward", "reward-to-failure"])
 def test_a_reward_with_a_rare_and_large_term(write, measure):
     unit = "module u0 x0 : [0..1]; [] x0 = 0 -> 1e-3 : (x0' = 1); [] x0 = 1 -> 0.15 : (x0' = 0); endmodule"
@@ -211,6 +219,7 @@ def test_clocks_that_age(write):
     assert agrees(model, stats.binom.sf(10, 40, life.cdf(1)) + pair, time=1).method == "projected"
 
 
+@pytest.mark.slow
 def test_a_long_tailed_life_behind_a_spare_is_covered():
     law = {"lognormal": {"mu": 0, "sigma": 3}}
     model = surebound.system(

@@ -68,6 +68,7 @@ def near(found, value):
     return found.status == "converged" and abs(found.estimate - value) <= max(high - low, 1e-9 * value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [built, assist, system, net])
 @pytest.mark.parametrize(("measure", "reward"), UNIT)
 def test_a_unit_earns_what_the_formula_says(write, form, measure, reward):
@@ -95,6 +96,7 @@ def test_a_failed_system_earns_nothing_unless_it_says_so():
     assert work.value == pytest.approx(30 / 5e-3, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_the_chance_of_performance_below_a_level_may_be_rare():
     q = -math.expm1(-1e-7)
     value = sum(math.comb(4, k) * q**k * (1 - q) ** (4 - k) for k in (2, 3, 4))
@@ -122,6 +124,7 @@ def test_a_reward_that_rises_above_its_first_value(write):
     assert near(surebound.estimate(model, measure="reward", seed=1), 9 - 8 * math.exp(-2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "reward", "value"),
     [("steady-reward", "work", 3 * 50 / 52), ("steady-reward", "bill", COST / 52), ("reward-to-failure", "work", 150)],
@@ -137,6 +140,7 @@ def test_the_cost_of_a_failure_that_comes_by_ageing():
     assert near(found, -COST * math.expm1(-(0.3**3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("measure", "reward"), [("accumulated-reward", "sites"), ("steady-reward", "repairs")])
 def test_coverage_and_workers(measure, reward):
     model, options = surebound.load(EXAMPLES / "mirrors.prism"), {"measure": measure, "reward": reward, "time": 500}
@@ -146,6 +150,7 @@ def test_coverage_and_workers(measure, reward):
     assert surebound.estimate(model, seed=0, rel_error=0.05, workers=3, **options).interval == runs[0].interval
 
 
+@pytest.mark.slow
 def test_a_curve_a_sweep_and_a_verdict(write, tmp_path):
     model, asked = assist(write), ("--measure", "accumulated-reward", "--reward", "work")
     curve = document("estimate", model, *asked, "--time", f"10,{T}", "-s", 1)["results"]
@@ -188,6 +193,7 @@ def test_bad_input(write, extra, arguments, message):
     assert message in err
 
 
+@pytest.mark.slow
 def test_a_model_that_drifts_into_a_distant_trap_settles_there(write):
     text = "ctmc module a x : [0..200]; [] x < 200 -> 1 : (x' = x + 1); endmodule module b = a [x = y] endmodule"
     model, options = write("m.prism", text), {"measure": "steady-reward", "reward": "x + y"}
@@ -201,6 +207,7 @@ def test_costs_are_said_to_be_left_out_of_the_rate_at_a_time():
     assert (found.value, found.warnings[0].code) == (0, "ignored")
 
 
+@pytest.mark.slow
 def test_a_wide_chain_that_never_comes_back_to_its_start(write):
     """Four queues with a server for each place, so that their lengths are binomial: 50,625 states."""
     first = "module a w : [0..14]; [] w < 14 -> 9 * (14 - w) : (w' = w + 1); [] w > 0 -> w : (w' = w - 1); endmodule"

@@ -88,6 +88,7 @@ def test_modules_keep_the_exact_value(scale):
         assert (down * np.cumprod([1, *(1 - down[:-1])])).sum() == close(structures.brute_force(model), 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_conditioning")
 def test_small_random_trees_without_conditioning():
     for seed in range(25):
@@ -97,6 +98,7 @@ def test_small_random_trees_without_conditioning():
             assert found.answer.estimate == close(truth, 0.07)
 
 
+@pytest.mark.slow
 def test_a_contradictory_mode_is_shown_to_be_impossible():
     chances = trees.alike("c", 60, 0.01) | {"a": 0.1, "b": 0.1}
     gates = {
@@ -107,6 +109,7 @@ def test_a_contradictory_mode_is_shown_to_be_impossible():
     assert found.status == "converged" and found.modes["never"].high == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maker", trees.MAKERS)
 def test_wide_modes_that_share_events(maker):
     model = maker(random.Random(1))
@@ -114,6 +117,7 @@ def test_wide_modes_that_share_events(maker):
     assert found.status == "converged" and found.estimate == close(surebound.exact(model).value, 0.1)
 
 
+@pytest.mark.slow
 def test_light_cuts_that_outweigh_a_nets_least_one_are_not_overlooked():
     model, truth = trees.chains_of_bridges(random.Random(1))
     found = surebound.estimate(model, seed=1, rel_error=0.05)
@@ -131,6 +135,7 @@ def test_sides_that_are_trees_need_no_search():
     assert found.diagnostics["cuts"] == 0 and found.answer.low <= surebound.exact(model).value <= found.answer.high
 
 
+@pytest.mark.slow
 def test_coverage_and_workers():
     model = trees.rare_shared_cause(random.Random(1))
     runs = [surebound.estimate(model, seed=seed, rel_error=0.04, workers=1) for seed in range(16)]
@@ -197,6 +202,7 @@ def test_elasticities_and_targets_see_the_vote():
     assert surebound.estimate(satellite(), seed=1, target=1e-8).interval[0] > 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("need", "size"), [(1, 1), (2, 3), (6, 6)])
 def test_mean_lives_with_heavy_tails(need, size):
     law, names = {"lognormal": {"mu": 0, "sigma": 3}}, f"x1-{size}"

@@ -41,6 +41,7 @@ def followed(verb, arguments, limits=()):
     return len(retries)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_every_hint_leads_to_an_answer(write, name):
     path = write(name, MODELS[name])

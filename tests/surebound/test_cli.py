@@ -65,6 +65,7 @@ def test_bad_input_exits_2(arguments, message):
     assert any(part in err for part in message.split("|"))
 
 
+@pytest.mark.slow
 def test_examples_are_copied_and_pass_check(tmp_path):
     assert cli("examples", tmp_path)[0] == cli("examples", tmp_path)[0] == 0
     models = [path for path in tmp_path.iterdir() if path.suffix != ".py"]
@@ -76,6 +77,7 @@ def test_examples_are_copied_and_pass_check(tmp_path):
     assert (tmp_path / "triad.ast").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_largest_example_runs():
     found = surebound.estimate(EXAMPLES / "multiprocessor.toml", replications=2000, seed=1)
     assert found.replications == 2000
@@ -109,12 +111,14 @@ def test_help_loads_no_numba():
     assert "numba" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_hooks_output_stays_out_of_the_json(write):
     write("h.py", "print('loading')")
     done = process("estimate", write("m.ast", 'HOOKS "h.py";' + TRIAD.read_text()), "--json")
     assert json.loads(done.stdout)["warnings"][0]["code"] == "hooks"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a terminal and signals")
 def test_ctrl_c_on_a_terminal_prints_the_partial_result():
     import pty

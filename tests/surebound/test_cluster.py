@@ -12,6 +12,7 @@ from small_models import POOL
 
 import surebound
 
+pytestmark = pytest.mark.slow
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

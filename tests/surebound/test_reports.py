@@ -40,6 +40,7 @@ def study(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_the_page_keeps_names_as_text(study):
     page = Page(surebound.report(study)[0].read_text(encoding="utf-8"))
     page.check(charts=2)
@@ -65,6 +66,7 @@ def test_csv_cells_are_never_formulas(tmp_path):
     assert [(row["parameters.top"], row["value"]) for row in rows] == [("'=1+1", "0.25"), ("'@x", "0.25")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "start"), [("p.png", b"\x89PNG"), ("p.svg", b"<?xml"), ("p.pdf", b"%PDF")])
 def test_plots(study, tmp_path, name, start):
     assert surebound.report(study, plot=tmp_path / name)[0].read_bytes().startswith(start)
@@ -75,6 +77,7 @@ def test_an_unfinished_study_is_marked(tmp_path):
     assert "Partial" in surebound.report(tmp_path / "s")[0].read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "charts", "words"),
     [

@@ -46,6 +46,7 @@ def imports_lazily(path):
     return any(node.module.partition(".")[0] in PACKAGES for node in imports)
 
 
+@pytest.mark.slow
 def test_our_own_modules_are_imported_late_only_in_known_places():
     found = [path.relative_to(ROOT).as_posix() for path in SOURCES if imports_lazily(path)]
     assert [name for name in found if not name.startswith(LAZY)] == []
@@ -60,6 +61,7 @@ def test_every_module_that_the_architecture_names_exists():
         importlib.import_module(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -76,6 +76,7 @@ def test_a_tornado_ranks_parameters(tmp_path):
     assert list(bars) == ["B", "A"] and bars["A"]["most"] == close(2e-8, 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["lhs", "sobol", "indices"])
 def test_uncertain_parameters(tmp_path, design):
     vary = {"A": "lognormal(1e-4,3)", "B": "lognormal(1e-4,9)"}
@@ -119,6 +120,7 @@ def test_points_as_spreadsheets_save_them(write, tmp_path, text):
     assert study.value == close(5e-4, 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_study_resumes_to_the_same_numbers(unbroken, tmp_path, stop):
     command = ["sweep", unbroken[0], *LONG, "--out", tmp_path / "s"]
@@ -131,6 +133,7 @@ def test_a_stopped_study_resumes_to_the_same_numbers(unbroken, tmp_path, stop):
     assert numbers(surebound.load_study(tmp_path / "s")) == unbroken[1]
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(unbroken, tmp_path):
     command = ["sweep", unbroken[0], *LONG, "--out", tmp_path / "s"]
     full = process(*command, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)))
@@ -139,6 +142,7 @@ def test_a_full_disk_loses_nothing(unbroken, tmp_path):
     assert numbers(surebound.load_study(tmp_path / "s")) == unbroken[1]
 
 
+@pytest.mark.slow
 def test_a_time_limit_gives_every_point_an_answer_and_then_the_same_numbers(unbroken, tmp_path):
     command = ["sweep", unbroken[0], *LONG[:6], "--out", tmp_path / "s"]
     rough = document(*command, "--rel-error", 1e-5, "--max-seconds", 3, status=3)

@@ -44,6 +44,7 @@ def test_each_timed_measure_has_a_value_at_time_zero(write, measure, value):
     assert found.value == pytest.approx(value, rel=1e-9, abs=0) and not found.warnings
 
 
+@pytest.mark.slow
 def test_recoveries_and_ageing_do_not_matter_at_time_zero():
     for name in ("space_cube.ast", "multiprocessor.toml"):
         status, out, _ = cli("estimate", EXAMPLES / name, "--time", 0, "--target", 1e-9)
@@ -59,6 +60,7 @@ def test_a_study_and_validate_take_time_zero_in_a_grid(write, tmp_path):
     assert [entry.time for entry in checked] == [1] and "time 0" in checked.warnings[0].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [surebound.exact, surebound.estimate])
 def test_a_repair_from_a_failed_state_is_unused_only_until_failure(write, verb):
     def unused(**options):

@@ -122,6 +122,7 @@ def test_a_long_sum_is_not_deep(write):
     assert exits(read(write("m.ast", SPACE + f"TRANTO X = 0 BY {' + '.join(['X'] * 5000)};")))[0][1] == 15000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "message"),
     [

@@ -64,6 +64,7 @@ def conditions(depth):
     return st.one_of(relation, st.builds(ex.all_of, lists), st.builds(ex.any_of, lists))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.one_of(integers(2), reals(1), conditions(1)))
 def test_any_expression_gives_the_interpreters_value_or_its_fault(expression):
@@ -112,6 +113,7 @@ def test_stale_masks_with_hooks():
     walk_agrees(read(EXAMPLES / "space_cube.ast"), 300)
 
 
+@pytest.mark.slow
 def test_stale_masks_with_more_groups_than_bits(write):
     text = """
         N = 600; SPACE = (X: ARRAY[1..N] OF 0..1); START = (N OF 0); DEATHIF FALSE;

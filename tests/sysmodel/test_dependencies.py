@@ -181,6 +181,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_closed_form_and_sampler(name):
     model, measure, expected = CASES[name]

@@ -13,6 +13,7 @@ AB = "a lambda=1; b lambda=1;"
 TWO_STAGES = 1 - 2 / math.e
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

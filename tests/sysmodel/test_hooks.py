@@ -50,6 +50,7 @@ def codes(result):
     return [warning.code for warning in result.warnings]
 
 
+@pytest.mark.slow
 def test_every_kind_of_hook_compiles(write):
     path = hooked(write)
     assert unreliability(read(path)) == pytest.approx(two_of_three(), rel=1e-12, abs=0)
@@ -66,6 +67,7 @@ def test_a_changed_table_is_not_served_from_the_cache(write):
     assert result.estimate == pytest.approx(two_of_three(2e-3), rel=0.002, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "hook",
     [
@@ -110,6 +112,7 @@ def test_a_faulty_hook_is_a_clear_error(write, hook, message):
         surebound.estimate(hooked(write, hook), seed=1)
 
 
+@pytest.mark.slow
 def test_a_hook_that_never_returns(write, monkeypatch):
     monkeypatch.setenv("SUREBOUND_HOOK_SECONDS", "1")
     done = process("estimate", hooked(write, "def too_few(s):\n    while True:\n        pass\n    return False"))
@@ -140,6 +143,7 @@ def test_importance_hook(write):
         surebound.estimate(hooked(write, "def importance(s):\n    return -1.0"), seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "precision"), [("auto", 0.002), ("fixed-bias", 0.05)])
 def test_space_cube(method, precision):
     result = surebound.estimate(EXAMPLES / "space_cube.ast", method=method, rel_error=precision, seed=1)
@@ -147,6 +151,7 @@ def test_space_cube(method, precision):
     assert result.estimate == pytest.approx(7.2648e-4, rel=2 * precision, abs=0)
 
 
+@pytest.mark.slow
 def test_a_model_built_in_python():
     weights = np.array([1.0, 2.0, 4.0])
 

@@ -84,6 +84,7 @@ def read(path: Path):
     return source_of(path).models({}) if path.suffix == ".pnml" else cases(source_of(path), 1.0, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*SHIPPED, "cooling.xml", "network.toml", "ring.gml", "ring.graphml", "points.csv"])
 def test_a_mutant_is_read_or_refused_cleanly(name, tmp_path):
     path = example(name, tmp_path)

@@ -44,6 +44,7 @@ def codes(result):
     return [own.code for own in result.warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "values", "warned"),
     [
@@ -170,6 +171,7 @@ def test_what_bears_on_the_answer_is_refused(tmp_path, text, said):
         surebound.load(saved(tmp_path, text), link_failure=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("whole", "own", "expected"), [(0, "directed 1", 0.25), (1, "directed 0", 0.125), (1, "", 0.25)]
 )
@@ -275,6 +277,7 @@ def test_a_lone_column_warns_of_what_may_be_thousands(tmp_path):
     assert points == [{"A": 1.25}] and warning.code == "separator"
 
 
+@pytest.mark.slow
 def test_a_study_keeps_the_warning_and_takes_no_parameter_for_notes(tmp_path):
     model = surebound.load("ring:3", link_failure=0.5, node_failure=0)
     sheet = saved(tmp_path, "link_failure,who\n0.1,Ann\n")

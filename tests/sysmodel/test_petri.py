@@ -28,6 +28,7 @@ def queue(load, capacity=None, **service):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("service", "second_moment"),
     [
@@ -97,6 +98,7 @@ def random_net(seed, laws):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_kernel_meets_the_exact_chain(seed):
     net = random_net(seed, [{"rate": 1.5}, {"rate": 0.7, "holds": True, "servers": 2}])
@@ -109,6 +111,7 @@ def test_the_kernel_meets_the_exact_chain(seed):
 GENERAL = [{"time": 0.7}, {"time": {"weibull": {"scale": 1, "shape": 2}}}, {"time": 1.3, "holds": True, "servers": 2}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("net", [*(random_net(seed, GENERAL) for seed in range(4)), surebound.slotted_ring(3)])
 def test_the_kernel_meets_the_simpy_reference(net):
     names = [own.name for own in (*net.transitions, *net.places)]
@@ -122,6 +125,7 @@ def test_the_kernel_meets_the_simpy_reference(net):
         assert abs(ours - statistics.mean(values)) <= 4.5 * error + 0.1, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_general_times_mean_the_same_in_a_rule_model(seed):
     net = random_net(seed, GENERAL)
@@ -130,6 +134,7 @@ def test_general_times_mean_the_same_in_a_rule_model(seed):
     assert near(rules, 5 * kernel.estimate)
 
 
+@pytest.mark.slow
 def test_coverage_and_workers():
     net = queue(0.5, 4, rate=1.0)
     value = surebound.exact(net, measure="accumulated-reward", reward="jobs", time=20).value / 20
@@ -139,6 +144,7 @@ def test_coverage_and_workers():
     assert performance(net, seed=0, workers=3, **options).statistics == runs[0].statistics
 
 
+@pytest.mark.slow
 def test_the_ring_conserves_its_slots_and_messages():
     seen = "carry_0,move_0,send_0,board_0,deliver_0"
     (found,) = document("estimate", "slotted-ring:8", "--measure", "performance", "--observe", seen, "-s", 1)["results"]
@@ -225,6 +231,7 @@ def test_a_figure_that_never_changed_is_not_given_as_certain():
     assert 0.98 < low < 1 - 5e-7 < high
 
 
+@pytest.mark.slow
 def test_validate_holds_the_kernel_against_simpy(monkeypatch):
     options = {"measure": "performance", "time": 200, "seed": 1}
     assert surebound.validate(queue(0.5, time=1.0), value=1.0, **options).verdict == "agree"

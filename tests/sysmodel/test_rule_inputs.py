@@ -122,6 +122,7 @@ def test_parameters_can_be_set(net):
         surebound.estimate(path, measure="performance", time=1)
 
 
+@pytest.mark.slow
 def test_performance_takes_named_rates_and_passes_warnings_on(net):
     path = net(LAMBDA + place("p", 1, "<owner/>") + transition("t", "8 * wear") + arc("p", "t") + arc("t", "p"))
     found = surebound.estimate(path, measure="performance", time=100, seed=1, rel_error=0.02)
@@ -228,6 +229,7 @@ def test_constants_that_differ_by_case(write, tmp_path):
         read(path, Mu=1)
 
 
+@pytest.mark.slow
 def test_elasticities_keep_the_setting_of_the_other_case(write):
     found = surebound.estimate(
         write("m.prism", TWO_CASES), time=1e-6, set={"mu": 30, "MU": 1}, elasticities=True, seed=1

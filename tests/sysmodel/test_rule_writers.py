@@ -91,6 +91,7 @@ def same(value):
     return pytest.approx(value, rel=1e-8, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".prism", ".ast"])
 @settings(max_examples=60)
 @given(model=MODELS)
@@ -99,6 +100,7 @@ def test_rules_keep_their_answer(tmp_path, suffix, model):
     assert failed_by(read(out)) == same(failed_by(original))
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(text=prism_models())
 def test_prism_keeps_rewards(tmp_path, text):
@@ -106,6 +108,7 @@ def test_prism_keeps_rewards(tmp_path, text):
     assert earnings(read(out)) == same(earnings(original))
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(model=MODELS)
 def test_chains_keep_their_answer(tmp_path, model):

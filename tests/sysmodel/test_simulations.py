@@ -15,12 +15,14 @@ def utilisation(servers, load=4.2, room=12):
     return load * (1 - weights[-1] / sum(weights)) / servers
 
 
+@pytest.mark.slow
 def test_the_examples_queue_meets_the_formula():
     busy = runpy.run_path(str(EXAMPLES / "shared_load_hooks.py"))["busy"]
     for cpus in range(2, 7):
         assert busy(cpus=cpus, load=4.2, room=12) == pytest.approx(utilisation(cpus), rel=0.03, abs=0)
 
 
+@pytest.mark.slow
 def test_the_example_meets_the_model_with_the_formula_in_place(write):
     table = ", ".join(repr(utilisation(cpus)) for cpus in range(1, 7))
     text = EXAMPLE.read_text().replace('HOOKS "shared_load_hooks.py";', f"U = [{table}];")

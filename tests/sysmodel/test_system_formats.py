@@ -17,6 +17,7 @@ def close(value):
     return pytest.approx(value, rel=1e-11, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extension", ["toml", "xml"])
 def test_converting_keeps_the_answer(tmp_path, extension):
     kinds = (structures.tree, structures.diagram, structures.architecture)

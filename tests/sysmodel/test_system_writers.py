@@ -79,6 +79,7 @@ def down(model, **settings):
     return surebound.exact(model, time=50, measure="unavailability", set=settings).value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extension", ["toml", "xml"])
 @settings(max_examples=40)
 @given(given=tables())
@@ -112,6 +113,7 @@ def test_a_gate_that_is_always_true_leaves_one_top_event(tmp_path):
     assert down(tmp_path / "out.xml") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
 @settings(max_examples=25)
 @given(given=tables())

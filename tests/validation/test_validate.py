@@ -12,6 +12,7 @@ from sysmodel.compile import program
 TRIAD = EXAMPLES / "triad.ast"
 
 
+@pytest.mark.slow
 def test_every_engine_takes_part():
     found = document("validate", TRIAD, "-s", 1, "--repeat", 30)["results"][0]
     assert (found["verdict"], found["skipped"], found["coverage"]["runs"]) == ("agree", {}, 30)
@@ -64,6 +65,7 @@ def test_a_wrong_rate_in_the_shared_compiler_is_caught_by_plain_simulation(monke
     assert (found.reference.verdict, found.verdict) == ("disagree", "disagree")
 
 
+@pytest.mark.slow
 def test_the_suite_passes():
     results = document("validate", "--suite", "-s", 1)["results"]
     assert len(results) >= 7
@@ -86,6 +88,7 @@ def small_models(draw):
     return model
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(small_models())
 def test_engines_agree_on_random_models(model):
