@@ -128,7 +128,7 @@ def _(entry: Estimate) -> dict[str, str]:
     if entry.elasticities or entry.measure == PERFORMANCE:
         return {}
     return {
-        "estimate": point(entry.estimate, *entry.interval) if entry.estimate > 0 else "-",
+        "estimate": point(entry.estimate, *entry.interval) if entry.estimate >= 0 else "-",
         f"{100 * entry.confidence:g}% interval": span(*entry.interval),
         "paths": f"{entry.replications:,}",
         "status": entry.status,
