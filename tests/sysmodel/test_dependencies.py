@@ -206,10 +206,11 @@ def test_the_generated_model_in_other_languages(name, extension, tmp_path):
     assert surebound.exact(path).value == pytest.approx(CASES[name][2], rel=1e-8, abs=0)
 
 
+@pytest.mark.filterwarnings("ignore:.*spmatrix:DeprecationWarning")  # an argument that older SciPy lacks
 def test_the_matrix_is_the_generator_with_labels(tmp_path):
     surebound.convert(CASES["one crew"][0], path := tmp_path / "m.mtx", measure=STEADY)
     expected = [[-2 * L, 2 * L, 0], [M, -M - L, L], [0, M, -M]]
-    assert scipy.io.mmread(path, spmatrix=False).toarray() == pytest.approx(np.array(expected), rel=1e-12, abs=0)
+    assert scipy.io.mmread(path).toarray() == pytest.approx(np.array(expected), rel=1e-12, abs=0)
     assert "% state 3 down: a1-like up=0, a1-like down=1, a1-like in repair=1\n% start 1 1.0" in path.read_text()
 
 
