@@ -111,6 +111,7 @@ def test_prism_keeps_rewards(tmp_path, text):
 @pytest.mark.slow
 @settings(max_examples=20)
 @given(model=MODELS)
+@pytest.mark.filterwarnings("ignore:.*spmatrix:DeprecationWarning")  # an argument that older SciPy lacks
 def test_chains_keep_their_answer(tmp_path, model):
     original, out = converted(tmp_path, model, ".mod")
     assert failed_by(read(out)) == same(failed_by(original))
