@@ -1,6 +1,5 @@
 """Reads GraphML. Each node and link keeps its line, for errors about its attributes."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +16,11 @@ _STRUCTURE = ("graph", "node", "edge", "link", "arc", "hyperedge", "locator", "i
 _DRAWING = "graphics"  # the name given to yEd's keys, which have none
 
 
-def _descendants(element: Element) -> Iterator[Element]:
-    pending = [element]
-    while pending:
-        yield (element := pending.pop())
-        pending += reversed(element.children)
-
-
 def _content(element: Element, name: str) -> str:
     """The text of a <data> or a <default>."""
     if element.children and (meaning(name, "link") or meaning(name, "node")):
         raise ModelError(f"{name} must be a number, not <{element.children[0].tag}>", element.where)
-    text = " ".join(own.text.strip() for own in _descendants(element)).strip()
+    text = " ".join(own.text.strip() for own in element.descendants()).strip()
     element.children = []  # read whole, as text
     return text
 
@@ -77,7 +69,7 @@ def _item(element: Element, keys: _Keys, directed: bool) -> Item:
     """Some tools write a node's or an edge's data as XML attributes, so those count too."""
     if element.take("graph"):
         raise ModelError("hyperedges and nested graphs are not supported", element.where)
-    drawn = next((own.text.strip() for own in _descendants(element) if own.tag == "NodeLabel"), "")
+    drawn = next((own.text.strip() for own in element.descendants() if own.tag == "NodeLabel"), "")
     ends = (element.get("id"),) if element.tag == "node" else (element.get("source"), element.get("target"))
     one_way = element.tag == "edge" and is_directed(element.optional("directed") or directed, element.where)
     attributes = keys.attributes(element)
@@ -92,7 +84,7 @@ def _item(element: Element, keys: _Keys, directed: bool) -> Item:
 
 
 def _drawn_two_way(edge: Element) -> bool:
-    arrows = next((own.attributes for own in _descendants(edge) if own.tag == "Arrows"), None)
+    arrows = next((own.attributes for own in edge.descendants() if own.tag == "Arrows"), None)
     return arrows is not None and (arrows.get("source", "none") == "none") == (arrows.get("target", "none") == "none")
 
 
@@ -114,7 +106,7 @@ def read_graphml(path: Path) -> Graph:
         if two_way and item.one_way:
             undrawn.append(element.where)
     warn_of_arrowheads(graph, undrawn)
-    names = {name for element in _descendants(root) for name in (element.tag, *element.attributes)}
+    names = {name for element in root.descendants() for name in (element.tag, *element.attributes)}
     bearing = [name for name in names if about_failure(name) or meaning(name, "link")]
     report_unused(root, graph.unused, (*_HARMLESS, "sourceport", "targetport"), (*_STRUCTURE, "directed", *bearing))
     return graph

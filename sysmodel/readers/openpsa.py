@@ -56,10 +56,7 @@ def _unknown(element: Element, what: str, known: Collection[str]) -> ModelError:
 
 def _defines(element: Element) -> bool:
     """Whether an element is a definition, or holds one."""
-    inside = [element]
-    for own in inside:
-        inside += own.children
-    return any(own.tag.lower().startswith("define") for own in inside)
+    return any(own.tag.lower().startswith("define") for own in element.descendants())
 
 
 def _truth(element: Element) -> bool:

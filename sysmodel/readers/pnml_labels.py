@@ -2,11 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator
 
 from sysmodel.errors import ModelError
 from sysmodel.parsing.unused import Unused
-from sysmodel.readers.xml import Element, report_unused
+from sysmodel.readers.xml import NUMBER, Element, report_unused
 
 # Layout, notes, and what other tools keep for their own analyses.
 _HARMLESS_TEXT = """
@@ -25,14 +24,6 @@ _HARMLESS = frozenset(_HARMLESS_TEXT.split())
 _BEARING_WORDS = frozenset(_BEARING_TEXT.split())
 _LAYOUT_WORDS = frozenset(("font", "line", "color", "style", "display", "show", "label", "offset", "position", "point"))
 _SPECIAL_ARC = re.compile(r"inhibit|reset|\b(?:read|test)(?:arc)?\b", re.IGNORECASE)
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-
-
-def _within(root: Element) -> Iterator[Element]:
-    pending = [root]
-    while pending:
-        yield (element := pending.pop())
-        pending += element.children
 
 
 def tool_data(element: Element, tool: str) -> list[Element]:
@@ -68,7 +59,7 @@ def amount(element: Element, tag: str) -> float | str | None:
     if (given := text(element, tag)) is None:
         return None
     bare = re.sub(r"^Default\s*,\s*", "", given)
-    if _NUMBER.fullmatch(bare) and math.isfinite(value := float(bare)):
+    if NUMBER.fullmatch(bare) and math.isfinite(value := float(bare)):
         return int(value) if value.is_integer() else value
     if "," in bare.partition("(")[0]:
         raise ModelError(f"its {tag} is {given!r}, not a number", hint="Colours and decimal commas are not supported.")
@@ -91,7 +82,7 @@ def refuse_hidden_kind(arc: Element) -> None:
     """Some tools save an inhibitor, read or reset arc as a normal one, with its kind in a label of their own."""
     ours = tool_data(arc, "surebound")
     others = (own for own in arc.children if own not in ours and (own.tag == "toolspecific" or not own.taken))
-    for part in (part for own in others if own.tag not in _HARMLESS for part in _within(own)):
+    for part in (part for own in others if own.tag not in _HARMLESS for part in own.descendants()):
         values = [x for pair in part.attributes.items() if pair[1].lower() != "false" for x in pair]
         if part.text.strip().lower() != "false" and (
             found := _SPECIAL_ARC.search(" ".join([part.tag, part.text, *values]))
@@ -112,7 +103,7 @@ def report_unread(root: Element, unused: Unused) -> None:
     """A name bears on the answer if a word in it does. So does what joins two nodes, or holds some."""
     names: set[str] = set()
     bearing: set[str] = set()
-    for element in _within(root):
+    for element in root.descendants():
         names.update((element.tag, *element.attributes))
         holds_nodes = any(child.tag in ("place", "transition", "arc", "page") for child in element.children)
         if element.tag not in _HARMLESS and (holds_nodes or {"source", "target"} <= element.attributes.keys()):

@@ -1,7 +1,7 @@
 """Parses XML into elements that know their line. Entities are never declared, expanded or fetched."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -11,7 +11,7 @@ from sysmodel.parsing.text import read_text
 from sysmodel.parsing.unused import Unused
 
 _NAMESPACES = ("xmlns", "xsi:", "xml:")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _TEXT = re.compile(r">\s*[^<\s]|<!\[CDATA")
 
 
@@ -35,6 +35,13 @@ class Element:
     @property
     def where(self) -> Location:
         return Location(self.file, self.line)
+
+    def descendants(self) -> Iterator["Element"]:
+        """This element and all inside it, in the file's order."""
+        pending = [self]
+        while pending:
+            yield (element := pending.pop())
+            pending += reversed(element.children)
 
     def take(self, *tags: str) -> list["Element"]:
         """The children with these tags, which then count as used."""
@@ -67,7 +74,7 @@ class Element:
 
     def number(self, name: str) -> float:
         text = self.get(name)
-        if not _NUMBER.fullmatch(text):
+        if not NUMBER.fullmatch(text):
             raise ModelError(
                 f"{name}={text!r} is not a number", self.where, "Numbers take a decimal point." if "," in text else ""
             )
