@@ -78,6 +78,11 @@ class Explorer:
         return not self.frontier.any()
 
     @property
+    def cannot_fail(self) -> bool:
+        """Whether every reachable state is explored, and alive."""
+        return self.complete and bool((self.graph.cause[: self.size] == ALIVE).all())
+
+    @property
     def frontier(self) -> Flags:
         found: Flags = (self.graph.first[: self.size] == FRONTIER) & (self.graph.cause[: self.size] == ALIVE)
         return found

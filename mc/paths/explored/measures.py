@@ -14,7 +14,6 @@ from mc.paths.explored.survey import survey
 from mc.paths.subject import Subject
 from mc.statistics.stopping import Outcome
 from sysmodel import measures
-from sysmodel.compile.machine import ALIVE
 from sysmodel.rules import cycles
 from sysmodel.rules.modes import failure_modes
 from sysmodel.rules.reachability import OBSERVATION_RATE, observed_reward
@@ -54,7 +53,7 @@ class Explored:
 
     @property
     def cannot_fail(self) -> bool:
-        return self._explorer.complete and bool((self._explorer.graph.cause[: self._explorer.size] == ALIVE).all())
+        return self._explorer.cannot_fail
 
     def is_promising(self) -> bool:
         """Whether the graph covers the model, or is closing in on doing so. A projection cannot see into a hook."""

@@ -70,6 +70,18 @@ class OnGraph:
     def threaded(self) -> bool:
         return not self.program.interpreted
 
+    def _worker(self, kernel: Callable[..., int], plan: Any, work: Any, empty: Tallies) -> Callable[[Block], Tallies]:
+        """Samples blocks on one thread, with a sampler's own kernel, plan and scratch space."""
+        machine = self.program.machine()
+
+        def run(block: Block) -> Tallies:
+            rows = empty.new_rows(block[2])
+            finished = kernel(machine, self.graph, plan, work, *block, rows)
+            self.program.check(machine)
+            return empty.of(rows, finished)
+
+        return run
+
 
 @dataclass(frozen=True)
 class Sampler(OnGraph):
@@ -101,17 +113,7 @@ class Sampler(OnGraph):
         )
 
     def new_worker(self) -> Callable[[Block], Tallies]:
-        machine = self.program.machine()
-        work = self.new_work()
-        empty = self.empty()
-
-        def run(block: Block) -> Tallies:
-            rows = empty.new_rows(block[2])
-            finished = sample_block(machine, self.graph, self.plan, work, *block, rows)
-            self.program.check(machine)
-            return empty.of(rows, finished)
-
-        return run
+        return self._worker(sample_block, self.plan, self.new_work(), self.empty())
 
     def logged(self, block: Block) -> Iterator[tuple[Floats, Log]]:
         """The scores and steps of a block's paths, in as many parts as it takes to hold them."""

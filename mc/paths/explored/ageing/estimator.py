@@ -40,7 +40,6 @@ class Sampler(OnGraph):
     def new_worker(self) -> Callable[[Block], Tallies]:
         size = len(self.program.rules)
         width = self.program.model.width
-        empty = self.empty()
         speeds, rates, spent, risks, importances, later, powers, ages = (private(size, np.float64) for _ in range(8))
         scores = private(2 * size + 2, np.float64).reshape(2, -1)
         rules = private(size, np.int32)
@@ -50,16 +49,8 @@ class Sampler(OnGraph):
         )
         trail = private(2 * width, np.int32).reshape(2, -1)
         key = private(self.graph.table.keys.shape[1], np.uint64)
-        machine = self.program.machine()
         work = Work(clocks, private(size, np.int32), trail, key)
-
-        def run(block: Block) -> Tallies:
-            rows = empty.new_rows(block[2])
-            finished = sample_block(machine, self.graph, self.plan, work, *block, rows)
-            self.program.check(machine)
-            return empty.of(rows, finished)
-
-        return run
+        return self._worker(sample_block, self.plan, work, self.empty())
 
 
 @kernel
@@ -117,7 +108,7 @@ def estimate(
     options = subject.options
     pool = subject.pool
     model = goal.build(subject.model)
-    if explorer.complete and (explorer.graph.cause[: explorer.size] == ALIVE).all():
+    if explorer.cannot_fail:
         return stopping.impossible(options.method, [])
     if not (regardless or (covered(approximation) and approximation.converged)):
         raise Uncovered
