@@ -20,7 +20,7 @@ from sysmodel.writers.prism import write_prism_chain
 def _listing(model: RuleModel, absorbing: bool) -> Listing:
     """Each state is labelled with how it differs from the start. If `absorbing`, all failures are one state."""
     slots = (ex.state(variable, ex.const(i)) for variable, i in model.elements())
-    shown = tuple(Statistic("", ex.convert(ex.count([x]) if x.kind is Kind.BOOL else x, Kind.REAL)) for x in slots)
+    shown = tuple(Statistic("", ex.convert(ex.numeric(x), Kind.REAL)) for x in slots)
     program = Program(replace(model, statistics=shown))
     chain, states = build_chain(program, absorbing=absorbing, most=limits.LISTED_STATES, measured=True)
     used = np.flatnonzero(

@@ -12,7 +12,6 @@ from sysmodel import cache
 
 _WORTH_CACHING = 20_000  # bytes of IR
 _WORTH_OPTIMISING = 2_000_000  # bytes of IR; a longer text is compiled without optimisation
-_DIGEST_BYTES = 32  # a cached file starts with the SHA-256 of the rest
 _FILES_KEPT = 200
 
 

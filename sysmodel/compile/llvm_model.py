@@ -19,7 +19,7 @@ ALIVE, FAULTY = -1, -2
 # Rules are evaluated in groups, and a group only when the last rule fired may have changed what it reads.
 # Small functions also keep LLVM's time linear in the size of the model.
 _GROUP = 16
-_MASK_BITS = 63  # the sign bit is left for FAULTY
+MASK_BITS = 63  # the sign bit is left for FAULTY
 _LANES = 16  # elements of the state that one vector instruction compares
 _LONG = 50  # nodes in a test that is worth a branch
 _INFINITY_BITS = 0x7FF << 52  # doubles, read as 64-bit integers
@@ -44,7 +44,7 @@ def translate(model: RuleModel) -> Translation:
         for begin, end in pairwise([0, *ends])
         for first in range(begin, end, _GROUP)
     ]
-    bits = [1 << (g * _MASK_BITS // max(len(groups), _MASK_BITS)) for g in range(len(groups))]
+    bits = [1 << (g * MASK_BITS // max(len(groups), MASK_BITS)) for g in range(len(groups))]
     readers = _readers(model, rules, groups, bits)
     functions = [
         *(_group(g, rules, group, data) for g, group in enumerate(groups)),

@@ -17,9 +17,6 @@ class Row(NamedTuple):
     where: Location
 
 
-_LARGEST_EXPONENT = 400  # past the range of a double
-
-
 def delimiter_of(line: str) -> str:
     """A single column has none to find. What is in quotes or brackets does not count."""
     return max(_NO_DELIMITER + ",;\t|", key=re.sub(r'"[^"]*"|\([^()]*\)', "", line).count)

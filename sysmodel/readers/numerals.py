@@ -6,6 +6,7 @@ from decimal import Decimal, InvalidOperation
 
 from sysmodel.errors import Location, ModelError, Notice, notice
 
+_LARGEST_EXPONENT = 400  # past the range of a double
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'\u2019\s])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d+)?")
 
@@ -19,7 +20,7 @@ def _decimal(text: str) -> Decimal | None:
         value = Decimal(text.replace(",", ".").removesuffix("%"))
     except InvalidOperation:
         return None
-    if not value.is_finite() or abs(value.adjusted()) > 400:
+    if not value.is_finite() or abs(value.adjusted()) > _LARGEST_EXPONENT:
         return None
     return value / 100 if text.endswith("%") else value
 

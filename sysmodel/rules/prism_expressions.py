@@ -36,7 +36,7 @@ def _modulo(a: Expr, b: Expr) -> Expr:
         raise ModelError(f"mod needs a divisor above 0, not {divisor.data}")
     if divisor.low < 0:  # checked in each state that is reached, as an index is
         divisor = ex.add(ex.position("the divisor of mod", [(1, limits.STATE_VALUE)], [divisor]), ex.ONE)
-    return ex.remainder(ex.add(ex.remainder(a, divisor), divisor), divisor)
+    return ex.modulo(a, divisor)
 
 
 _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {

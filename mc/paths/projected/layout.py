@@ -12,6 +12,7 @@ import numpy as np
 
 from mc.statistics import hazards
 from sysmodel.compile.kernel import Flags, Floats, Ints, Longs, inline
+from sysmodel.compile.llvm_model import MASK_BITS
 from sysmodel.compile.machine import Machine
 from sysmodel.compile.program import Program
 from sysmodel.errors import Notice
@@ -30,7 +31,6 @@ NONE = -1
 EXPONENTIAL, CLOCK, RECOVERY, IMMEDIATE, PAYOFF = range(5)
 # What a part earns, if not the rate of a PAYOFF rule: 1 in a stop, 1 anywhere, or the costs of immediate rules.
 DOWN, TIME, COSTS = -2, -3, -4
-MASK_BITS = 63  # in a mask of stale rules
 
 # A slot is one unit's own if few rules touch it: up to a third of them, but within these limits.
 _FEWEST_USERS, _MOST_USERS = 12, 48
